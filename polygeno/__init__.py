@@ -1,0 +1,3 @@
+"""Polyploid genotypes from allele depths."""
+
+__version__ = "0.1.0"

@@ -1,0 +1,9 @@
+"""The largest inputs that polygeno takes. docs/inputs.md says what happens past each."""
+
+MAX_PLOIDY = 64
+MAX_SAMPLES = 200_000
+MAX_ALLELES = 255
+# Reads of one allele in one sample.
+MAX_DEPTH = 1_000_000_000
+# Genotypes of one sample over the alleles that have read support.
+MAX_GENOTYPES = 1_000

@@ -1,0 +1,1 @@
+"""The statistics: read likelihood × genotype prior → posterior. Arrays in, arrays out."""

@@ -1,0 +1,1 @@
+"""Genotype priors, one file a family."""
