@@ -1,0 +1,47 @@
+"""Matching the names that people type with those in a VCF."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterable
+
+
+def nearest(name: str, candidates: Iterable[str]) -> str:
+    """The end of a message that suggests the closest candidate, or "" if none is close."""
+    by_skeleton: dict[str, str] = {}
+    for candidate in candidates:
+        by_skeleton.setdefault(skeleton(candidate), candidate)
+    close = difflib.get_close_matches(skeleton(name), by_skeleton, n=1, cutoff=0.6)
+    return f"; did you mean {by_skeleton[close[0]]!r}?" if close else ""
+
+
+def skeleton(name: str) -> str:
+    """A name without what typists and spreadsheets change: case, separators, leading zeros."""
+    parts = re.findall(r"\d+|[^\W\d_]+", unicodedata.normalize("NFKC", name).casefold())
+    return ".".join(part.lstrip("0") or "0" for part in parts)
+
+
+def some_names(names: Iterable[str], limit: int = 8) -> str:
+    """The first few names and a count of the rest, on one line."""
+    shown = [name if name.isprintable() else repr(name) for name in names]
+    rest = f" and {len(shown) - limit} more" if len(shown) > limit else ""
+    return ", ".join(shown[:limit]) + rest
+
+
+class KnownNames:
+    """The samples of a VCF, found however their accents and spaces are encoded."""
+
+    def __init__(self, names: Iterable[str]) -> None:
+        self.names = dict.fromkeys(names)
+        self._by_appearance = {_appearance(name): name for name in self.names}
+
+    def __contains__(self, name: str) -> bool:
+        return self.spelling(name) in self.names
+
+    def spelling(self, name: str) -> str:
+        """The VCF's spelling of the name; the name itself if the VCF lacks it."""
+        return name if name in self.names else self._by_appearance.get(_appearance(name), name)
+
+
+def _appearance(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFC", name).split())
