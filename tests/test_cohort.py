@@ -102,6 +102,7 @@ def test_only_founders_count_for_populations(build):
     [
         ("id,ploidy A,4 Kid,4", {}, r"row 3: sample 'Kid' is not in the VCF; did you mean 'kid'"),
         ("id,dam,sire A,kid,B kid,A,B", {}, r"row \d: the pedigree has a loop: .*'kid'"),
+        ("id,dam A,Ghost B,GHOST", {}, "row 3: parent 'GHOST'.*did you mean 'Ghost'"),
         ("id,dam kid,kid", {}, "row 2: .*loop: 'kid', a child of 'kid'"),
         ("id,ploidy,dam,sire B,2,, kid,4,A,B", {}, r"row 3: 'kid' has ploidy 4, .* gives 3"),
         ("id,ploidy,dam,sire kid,2,A,X", {}, "row 2: .*no cross with 'A'"),

@@ -39,8 +39,11 @@ class KnownNames:
         return self.spelling(name) in self.names
 
     def spelling(self, name: str) -> str:
-        """The VCF's spelling of the name; the name itself if the VCF lacks it."""
-        return name if name in self.names else self._by_appearance.get(_appearance(name), name)
+        """The VCF's spelling of the name; a standard spelling if the VCF lacks it."""
+        if name in self.names:
+            return name
+        appearance = _appearance(name)
+        return self._by_appearance.get(appearance, appearance)
 
 
 def _appearance(name: str) -> str:

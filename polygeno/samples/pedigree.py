@@ -38,13 +38,13 @@ class Pedigree:
         self.known = known
         self.by_name: dict[str, Individual] = {}
         self.by_sample: dict[str, Individual] = {}
-        self._by_skeleton = {skeleton(name): name for name in known.names}
         self._refuse_unknown_samples(entries)
         rows = _rows_by_sample(entries)
         for sample in known.names:
             rows.setdefault(sample, Entry("", sample))
         for entry in rows.values():
             self._add(entry, entry.blank or entry.sample in blanks)
+        self._by_skeleton = {skeleton(name): name for name in [*self.by_name, *self.by_sample]}
         self._link_parents(rows.values())
         oldest_first(self.by_sample.values())
 
@@ -108,12 +108,13 @@ class Pedigree:
             return None
         if found := self.find(name, entry.place):
             return found
-        # Taking this for a parent without reads would quietly waste the real parent's.
+        # Taking a misspelling for one more parent would quietly split a family from its parent.
         if lookalike := self._by_skeleton.get(skeleton(name)):
             raise PolygenoError(
                 f"{entry.place}: parent {name!r} is not in the VCF; did you mean {lookalike!r}? "
                 "If it is another individual, give it a row of its own"
             )
+        self._by_skeleton[skeleton(name)] = name
         self.by_name[name] = Individual(name, entry.place)
         return self.by_name[name]
 

@@ -111,7 +111,7 @@ def _names_and_ploidies(text: str, known: KnownNames) -> Layout:
     """The one table that needs no header."""
     rows = max(
         (_data_rows(text, delimiter, known) for delimiter in DELIMITERS),
-        key=lambda rows: sum(map(_is_name_and_ploidy, rows)),
+        key=lambda rows: sum(_is_name_and_ploidy(row) + (row.cells[0] in known) for row in rows),
     )
     if not rows:
         raise PolygenoError("row 1: the sheet is empty")
