@@ -1,0 +1,117 @@
+"""How a run ends when it cannot finish: one line on stderr, an exit code, and no litter."""
+
+import logging
+import os
+import signal
+import sys
+import threading
+from contextlib import suppress
+from typing import NoReturn
+
+import click
+
+from polygeno.errors import OptionError, PolygenoError
+from polygeno.output import abandon_outputs
+
+BAD_DATA = 1
+BAD_USAGE = 2
+# Shells report a death by signal as this plus the signal's number.
+SIGNALLED = 128
+
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+
+def run(command: click.Command) -> NoReturn:
+    """Run a command line, and exit. POLYGENO_DEBUG=1 shows a traceback in place of the one line."""
+    _stop_on_signals()
+    logging.getLogger("polygeno").addHandler(_WarningLines(logging.WARNING))
+    try:
+        code = command.main(prog_name="polygeno", standalone_mode=False)
+        sys.stdout.flush()
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        sys.exit(BAD_USAGE)
+    except BrokenPipeError:
+        _exit(SIGNALLED + signal.SIGPIPE)
+    except SystemExit as request:
+        # click turns a closed pipe into exit code 1, which would read as bad data.
+        if isinstance(request.__context__, BrokenPipeError):
+            _exit(SIGNALLED + signal.SIGPIPE)
+        raise
+    except Exception as error:
+        if os.environ.get("POLYGENO_DEBUG"):
+            raise
+        message, code = _explain(error)
+        with suppress(OSError, ValueError):
+            sys.stdout.flush()
+        _say(f"error: {message}")
+        _exit(code)
+    sys.exit(code if isinstance(code, int) else 0)
+
+
+def warn(message: str) -> None:
+    """One line on stderr about something that does not stop the run."""
+    _say(f"warning: {message}")
+
+
+def _explain(error: Exception) -> tuple[str, int]:
+    if isinstance(error, click.UsageError):
+        where = error.ctx.command_path if error.ctx else "polygeno"
+        return f"{' '.join(error.format_message().split())} (see '{where} --help')", BAD_USAGE
+    if isinstance(error, click.ClickException):
+        return error.format_message(), error.exit_code
+    if isinstance(error, click.Abort):
+        return "interrupted", SIGNALLED + signal.SIGINT
+    if isinstance(error, PolygenoError):
+        return str(error), BAD_USAGE if isinstance(error, OptionError) else BAD_DATA
+    if isinstance(error, OSError):
+        where = f"{error.filename}: " if error.filename else ""
+        return f"{where}{error.strerror or error}", BAD_DATA
+    if isinstance(error, MemoryError):
+        return "out of memory; ask for more, or use fewer --threads", BAD_DATA
+    advice = "this is a bug in polygeno; POLYGENO_DEBUG=1 shows where"
+    return f"{type(error).__name__}: {error} ({advice})", BAD_DATA
+
+
+def _line(message: str) -> str:
+    """Names from files may hold newlines or terminal escapes, which are spelled out."""
+    text = "".join(char if char.isprintable() else repr(char)[1:-1] for char in message)
+    clear_progress_bar = "\r\x1b[K" if os.isatty(2) else ""
+    return f"{clear_progress_bar}polygeno: {text}\n"
+
+
+def _say(message: str) -> None:
+    with suppress(OSError):
+        click.echo(_line(message), err=True, nl=False)
+
+
+def _exit(code: int) -> NoReturn:
+    """Leave at once: an ordinary exit would wait for threads that are fitting or compiling."""
+    abandon_outputs()
+    os._exit(code)
+
+
+class _WarningLines(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        warn(record.getMessage())
+
+
+def _stop_on_signals() -> None:
+    """Python's handlers wait until compiled code returns, so a thread of its own does the work."""
+    receiver, sender = os.pipe()
+    os.set_blocking(sender, False)
+    signal.set_wakeup_fd(sender, warn_on_full_buffer=False)
+    for number in _STOP_SIGNALS:
+        under_nohup = number == signal.SIGHUP and signal.getsignal(number) == signal.SIG_IGN
+        if not under_nohup:
+            signal.signal(number, lambda *_: None)
+
+    def watch() -> None:
+        while (number := os.read(receiver, 1)[0]) not in _STOP_SIGNALS:
+            pass
+        abandon_outputs()
+        with suppress(OSError):  # not through sys.stderr, whose lock another thread may hold
+            os.write(2, _line(f"error: stopped by {signal.Signals(number).name}").encode())
+        os._exit(SIGNALLED + number)
+
+    threading.Thread(target=watch, name="signals", daemon=True).start()

@@ -1,0 +1,141 @@
+"""Output files that appear only when they are complete."""
+
+import os
+import re
+import secrets
+import stat
+import sys
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from typing import BinaryIO
+
+from polygeno.errors import OptionError, PolygenoError
+
+StrPath = str | os.PathLike[str]
+
+INDEX_SUFFIXES = (".csi", ".tbi")
+_DESCRIPTOR = re.compile(r"/(?:dev|proc/self)/fd/(\d+)")
+_STANDARD_STREAMS = {"/dev/stdin": 0, "/dev/stdout": 1, "/dev/stderr": 2}
+
+_unfinished: set[str] = set()
+_unfinished_lock = threading.RLock()
+
+
+@contextmanager
+def atomic_output(
+    path: StrPath | None, inputs: Iterable[StrPath | None] = ()
+) -> Iterator[BinaryIO]:
+    """A binary file that takes the name `path` on a clean exit, and is removed on any other.
+
+    None and "-" are standard output. Pipes and devices are written as the data come. A path that
+    is one of `inputs` is refused.
+    """
+    name = "-" if path is None else os.fspath(path)
+    refuse_overwriting(name, inputs)
+    try:
+        with _replacing(name) if is_regular_output(name) else _streaming(name) as file:
+            yield file
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        if error.filename is not None or error.errno is None:
+            raise
+        raise _cannot_write(name, error) from error
+
+
+def is_regular_output(path: StrPath | None) -> bool:
+    """Whether `path` is, or will be, an ordinary file and not a pipe or device."""
+    if path is None or os.fspath(path) == "-" or descriptor_named(os.fspath(path)) is not None:
+        return False
+    return os.path.isfile(path) or not os.path.exists(path)
+
+
+def descriptor_named(path: str) -> int | None:
+    """The open file that a path such as /dev/stdout or /dev/fd/63 stands for."""
+    match = _DESCRIPTOR.fullmatch(path)
+    return int(match[1]) if match else _STANDARD_STREAMS.get(path)
+
+
+def refuse_overwriting(path: StrPath | None, inputs: Iterable[StrPath | None]) -> None:
+    """Raise if the output is one of the inputs, under whatever name or link."""
+    name = "-" if path is None else os.fspath(path)
+    target = _identity(name, standard_stream=1)
+    for source in inputs:
+        if target and source is not None and _identity(os.fspath(source), 0) == target:
+            raise OptionError(f"{_spoken(name)} is also an input; write to another file")
+
+
+def abandon_outputs() -> None:
+    """Remove every unfinished file and let no thread start or finish another: the end is near."""
+    _unfinished_lock.acquire()
+    for temporary in _unfinished:
+        with suppress(OSError):
+            os.unlink(temporary)
+
+
+def _identity(path: str, standard_stream: int) -> tuple[int, int] | None:
+    try:
+        status = os.stat(standard_stream if path == "-" else path)
+    except OSError:
+        return None
+    return (status.st_dev, status.st_ino) if stat.S_ISREG(status.st_mode) else None
+
+
+def _spoken(path: str) -> str:
+    return "standard output" if path == "-" else path
+
+
+def _cannot_write(path: str, error: OSError) -> PolygenoError:
+    return PolygenoError(f"cannot write {_spoken(path)}: {error.strerror}")
+
+
+@contextmanager
+def _streaming(path: str) -> Iterator[BinaryIO]:
+    if path == "-":
+        sys.stdout.flush()
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
+        return
+    # Opening /dev/stdout anew would truncate a file that the shell is appending to.
+    descriptor = descriptor_named(path)
+    try:
+        file = open(path if descriptor is None else os.dup(descriptor), "wb")  # noqa: SIM115
+    except OSError as error:
+        raise _cannot_write(path, error) from error
+    with file:
+        yield file
+
+
+@contextmanager
+def _replacing(path: str) -> Iterator[BinaryIO]:
+    if not os.path.basename(path):
+        raise OptionError(f"the output '{path}' needs a file name")
+    target = os.path.realpath(path)
+    folder, name = os.path.split(target)
+    if os.path.exists(target) and not os.access(target, os.W_OK):
+        raise PolygenoError(f"cannot write {path}: it is read-only")
+    temporary = os.path.join(folder, f".{name[:40]}.{secrets.token_hex(4)}.partial")
+    try:
+        with _unfinished_lock:
+            file = open(temporary, "xb")  # noqa: SIM115
+            _unfinished.add(temporary)
+    except OSError as error:
+        raise _cannot_write(path, error) from error
+    try:
+        with file:
+            with suppress(OSError):  # there is no earlier file, or the file system has no modes
+                os.chmod(temporary, stat.S_IMODE(os.stat(target).st_mode))
+            yield file
+            file.flush()
+            # Network file systems report a full disk no sooner than this.
+            os.fsync(file.fileno())
+        with _unfinished_lock:
+            for stale in {base + suffix for base in (path, target) for suffix in INDEX_SUFFIXES}:
+                if os.path.lexists(stale):
+                    os.unlink(stale)
+            os.replace(temporary, target)
+    finally:
+        with _unfinished_lock, suppress(FileNotFoundError):
+            _unfinished.discard(temporary)
+            os.unlink(temporary)

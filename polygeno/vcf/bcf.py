@@ -1,0 +1,165 @@
+"""BCF to and from VCF text, through htslib."""
+
+import io
+import os
+import re
+import shutil
+import struct
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import chain
+from typing import IO, Any, cast
+
+import pysam
+
+from polygeno.errors import PolygenoError
+from polygeno.vcf import bgzf
+from polygeno.vcf.header import KINDS, Declaration, Header
+from polygeno.vcf.record import Record, tidy
+from polygeno.vcf.streams import BCF_MAGIC, PIECE_SIZE, unpack
+
+LAST_POSITION = 2**31 - 1
+_PREAMBLE = struct.Struct("<5sI")  # the magic with its minor version, and the header's size
+
+# Faults reach the user as exceptions, in one line; text that is not UTF-8 is mended by `tidy`.
+pysam.set_verbosity(0)
+pysam.set_encoding_error_handler("surrogateescape")
+
+
+class BcfRecord(Record):
+    """Made into text only on demand, since the passes that look ahead skip most records."""
+
+    __slots__ = ("_variant",)
+
+    def __init__(self, variant: pysam.VariantRecord, source: str) -> None:
+        super().__init__(b"", source)
+        self._variant = variant
+
+    def text(self) -> bytes:
+        if not self._text:
+            try:
+                self._text = tidy(str(self._variant).encode(errors="surrogateescape"))
+            except ValueError:
+                raise damaged(self.source) from None
+        return self._text
+
+    def outline(self) -> list[bytes]:
+        variant = self._variant
+        contig, keys = (
+            text.encode(errors="surrogateescape")
+            for text in (variant.contig, ":".join(variant.format))
+        )
+        return [contig, b"%d" % variant.pos, *[b"."] * 6, keys]
+
+
+def damaged(name: str) -> PolygenoError:
+    return PolygenoError(f"{name} is truncated or corrupt; {bgzf.COPY_AGAIN}")
+
+
+def read_header(content: IO[bytes], name: str) -> bytes:
+    """The header's text, from decompressed BCF, which is left at its first record."""
+    preamble = content.read(_PREAMBLE.size)
+    if len(preamble) < _PREAMBLE.size:
+        raise damaged(name)
+    size = _PREAMBLE.unpack(preamble)[1]
+    text = content.read(size)
+    if len(text) < size:
+        raise damaged(name)
+    return text
+
+
+def read_records(header_text: bytes, content: IO[bytes], name: str) -> Iterator[Record]:
+    """htslib reads from a pipe that a thread fills, as the input's first bytes are already used."""
+    receiver, sender = os.pipe()
+    faults: list[Exception] = []
+
+    def feed() -> None:
+        with suppress(BrokenPipeError), open(sender, "wb") as pipe:
+            pipe.write(_framed(header_text))
+            try:
+                shutil.copyfileobj(content, pipe, PIECE_SIZE)
+            except (PolygenoError, ValueError) as fault:
+                faults.append(fault)
+
+    threading.Thread(target=feed, name="bcf", daemon=True).start()
+    try:
+        with open(receiver, "rb", buffering=0) as pipe, _variant_file(pipe) as variants:
+            for variant in variants:
+                yield BcfRecord(variant, name)
+    except (OSError, ValueError):
+        faults.append(damaged(name))
+    if faults:
+        raise faults[0]
+
+
+class BcfEncoder:
+    """Turns the text of records into uncompressed BCF. Threads can share one."""
+
+    def __init__(self, header: Header) -> None:
+        self._header = header
+        passed = Declaration("FILTER", "PASS", description="All filters passed")
+        tags = chain(*(header.declared[kind].values() for kind in KINDS if kind != "contig"))
+        # FILTER, INFO and FORMAT share one dictionary, in which PASS comes first.
+        numbers: dict[str, int] = {}
+        self._tag_lines = [
+            tag.line(f"IDX={numbers.setdefault(tag.id, len(numbers))}")
+            for tag in [passed, *(tag for tag in tags if (tag.kind, tag.id) != ("FILTER", "PASS"))]
+        ]
+        self._contig_lines = {
+            contig.id.encode(): contig.line(f"IDX={number}")
+            for number, contig in enumerate(header.declared["contig"].values())
+        }
+
+    def header(self) -> bytes:
+        meta = [f"##{key}={value}" for key, value in self._header.meta]
+        return _framed(self._header_text([*self._contig_lines.values(), *meta]) + b"\0")
+
+    def records(self, text: bytes | memoryview) -> bytes:
+        if not text:
+            return b""
+        # htslib parses the header for each block, so it is given only the contigs of that block.
+        contigs = dict.fromkeys(line[: line.find(b"\t")] for line in io.BytesIO(text))
+        with _scratch() as source, _scratch() as target:
+            source.write(self._header_text([self._contig_lines[name] for name in contigs]))
+            source.write(text)
+            source.seek(0)
+            done = 0
+            try:
+                with (
+                    _variant_file(source) as variants,
+                    _variant_file(target, "wb0", header=variants.header) as converted,
+                ):
+                    for variant in variants:
+                        converted.write(variant)
+                        done += 1
+            except (OSError, ValueError):
+                line = bytes(text).split(b"\n")[done].decode(errors="replace")
+                place = ":".join(re.split("\t", line)[:2])
+                raise PolygenoError(
+                    f"record {place} cannot be stored as BCF; write VCF with -O z"
+                ) from None
+            target.seek(0)
+            content = unpack(target, "BCF")
+            read_header(content, "BCF")
+            return content.read()
+
+    def _header_text(self, lines: list[str]) -> bytes:
+        lines = ["##fileformat=VCFv4.3", *self._tag_lines, *lines, self._header.column_line(), ""]
+        return "\n".join(lines).encode()
+
+
+def _framed(header_text: bytes) -> bytes:
+    return _PREAMBLE.pack(BCF_MAGIC + b"\x02", len(header_text)) + header_text
+
+
+def _variant_file(file: IO[bytes], mode: Any = "r", **options: Any) -> pysam.VariantFile:
+    """pysam takes an open file, though its annotations do not say so."""
+    return pysam.VariantFile(cast(str, file), mode, **options)
+
+
+def _scratch() -> IO[bytes]:
+    if hasattr(os, "memfd_create"):
+        return open(os.memfd_create("polygeno"), "w+b")
+    return tempfile.TemporaryFile()

@@ -1,0 +1,213 @@
+"""The first stage: batches of records from a file or pipe, and the sample that is learned from."""
+
+import difflib
+import logging
+import os
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+from typing import Self
+
+import numpy as np
+
+from polygeno.errors import OptionError, PolygenoError
+from polygeno.output import StrPath
+from polygeno.vcf.chunk import Batch, Chunk, Selection, format_keys
+from polygeno.vcf.depth_fields import DepthField, present_fields, wanted_fields
+from polygeno.vcf.pipe import PipeReplay
+from polygeno.vcf.record import Record
+from polygeno.vcf.regions import Region
+from polygeno.vcf.source import Source
+from polygeno.vcf.streams import shorten
+from polygeno.vcf.survey import Survey
+
+__all__ = ["Batch", "Chunk", "VcfReader"]
+
+_log = logging.getLogger(__name__)
+
+BATCH_BYTES = 4 << 20
+BATCH_GENOTYPES = 1 << 17
+# How much of a pipe is read to complete its header.
+LOOKAHEAD_RECORDS = 2_000
+# Records that are held at once, to learn from or to look ahead, have no more genotypes than this.
+HELD_GENOTYPES = 8_000_000
+_LIST_SAMPLES = "`bcftools query -l` lists those that are"
+
+
+class VcfReader:
+    """Reads VCF or BCF in any container. `parse` can run on many threads; the rest on one."""
+
+    def __init__(
+        self,
+        path: StrPath,
+        *,
+        regions: Sequence[Region] | None = None,
+        samples: Sequence[str] | None = None,
+        exclude_samples: bool = False,
+        depth_field: str | None = None,
+        need_depths: bool = True,
+    ) -> None:
+        self.path = os.fspath(path)
+        self._source = Source(self.path, regions)
+        self.name, self.header = self._source.name, self._source.header
+        self.is_stream, self.is_bcf = self._source.is_stream, self._source.is_bcf
+        self.all_samples = self.header.samples
+        self._regions, self._need_depths = regions, need_depths
+        self._survey = Survey(self.header)
+        self._is_surveyed = False  # to the last record
+        self._delivered = 0
+        self._fields_read: set[DepthField] = set()
+        self._pipe = PipeReplay(self._surveyed_records()) if self.is_stream else None
+        try:
+            columns = _choose_columns(self.all_samples, samples, exclude_samples, self.name)
+            self.samples = tuple(self.all_samples[column] for column in columns)
+            declared = self.header.declared["FORMAT"]
+            wanted = wanted_fields(depth_field, declared["AD"].number if "AD" in declared else "")
+            self._selection = Selection(self.all_samples, np.array(columns, np.int64), wanted)
+            self._declared_fields = present_fields(wanted, declared)
+            if need_depths and not self.samples:
+                raise PolygenoError(f"{self.name} has no samples, so there is nothing to genotype")
+            if need_depths and not self._declared_fields:
+                self.survey()
+        except BaseException:
+            self.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        if self._pipe:
+            self._pipe.close()
+        self._source.close()
+
+    @property
+    def depth_fields(self) -> list[DepthField]:
+        """The fields that counts have been read from; before any are, the likeliest one."""
+        wanted = self._selection.depth_fields
+        read = [field for field in wanted if field in self._fields_read]
+        return read or self._fields_in_records()[:1] or self._declared_fields[:1]
+
+    @property
+    def depth_source(self) -> str:
+        return " and ".join(map(str, self.depth_fields))
+
+    @property
+    def progress(self) -> float | None:
+        """The share of the input that `batches` has given out, where that can be known."""
+        if self._is_surveyed and not self.is_stream:
+            return self._delivered / self._survey.records if self._survey.records else 1.0
+        return self._source.share_read
+
+    def survey(self, *, whole_pipe: bool = False) -> Survey:
+        """Complete `header` from the records: from all of a file, and from the start of a pipe.
+
+        With `whole_pipe`, the rest of a pipe is read too, and waits in a temporary file.
+        """
+        if self._pipe:
+            self._pipe.first(self._holdable(LOOKAHEAD_RECORDS))
+            if whole_pipe:
+                self._pipe.spool()
+        elif not self._is_surveyed:
+            for _ in self._surveyed_records():
+                pass
+        self._require_depths()
+        return self._survey
+
+    def learning_sample(self, count: int) -> list[Batch]:
+        """Records spread evenly over a file, or the first of a pipe, which `batches` replays."""
+        count = self._holdable(count)
+        total = self.survey().records
+        if self._pipe:
+            return list(self._batched(self._pipe.first(count)))
+        count = min(count, total)
+        wanted = {(2 * step + 1) * total // (2 * count) for step in range(count)}
+        records = enumerate(self._source.records())
+        return list(self._batched(record for index, record in records if index in wanted))
+
+    def batches(self, max_sites: int = 256, flank: int = 0) -> Iterator[Batch]:
+        """Every record of the regions, in order, and from a file `flank` more on each side."""
+        if self._pipe and flank and self._regions is not None:
+            _log.warning("records beyond the edges of a region are read from files only, not pipes")
+        self._delivered = 0
+        records = self._pipe.replay() if self._pipe else self._source.records(flank)
+        for batch in self._batched(records, max_sites):
+            self._delivered += sum(r.in_region for r in batch) if flank else len(batch)
+            yield batch
+
+    def parse(self, batch: Batch) -> Chunk:
+        chunk = Chunk(batch, self._selection)
+        self._fields_read.update(filter(None, set(chunk.depth_fields)))
+        return chunk
+
+    def _holdable(self, records: int) -> int:
+        return min(records, HELD_GENOTYPES // max(len(self.all_samples), 1))
+
+    def _batched(self, records: Iterable[Record], max_sites: int = 256) -> Iterator[Batch]:
+        max_sites = max(min(max_sites, BATCH_GENOTYPES // max(len(self.samples), 1)), 1)
+        batch: Batch = []
+        size = 0
+        for record in records:
+            batch.append(record)
+            size += len(record.text())
+            if len(batch) == max_sites or size >= BATCH_BYTES:
+                yield batch
+                batch, size = [], 0
+        if batch:
+            yield batch
+
+    def _surveyed_records(self) -> Iterator[Record]:
+        for record in self._source.records():
+            self._survey.add(record)
+            yield record
+        self._is_surveyed = True
+        if self._regions is not None and not self._survey.records:
+            named = shorten(",".join(map(str, self._regions[:5])))
+            contigs = ", ".join(islice(self.header.declared["contig"], 3))
+            hint = f"; its contigs start with {contigs}" if contigs else ""
+            _log.warning(f"{self.name} has no records in {named}{hint}")
+
+    def _fields_in_records(self) -> list[DepthField]:
+        wanted = self._selection.depth_fields
+        formats = list(self._survey.formats)
+        return [field for keys in formats for field in present_fields(wanted, format_keys(keys))]
+
+    def _require_depths(self) -> None:
+        """A declared field may be absent from a part of the input, but not from the whole."""
+        saw_everything = self._is_surveyed and self._regions is None
+        may_be_elsewhere = self._declared_fields and not saw_everything
+        if not self._need_depths or not self._survey.records or may_be_elsewhere:
+            return
+        if not self._fields_in_records():
+            found = dict.fromkeys(key for keys in self._survey.formats for key in format_keys(keys))
+            wanted = ", ".join("+".join(field.tags) for field in self._selection.depth_fields)
+            raise PolygenoError(
+                f"{self.name} has no allele depths: FORMAT holds {shorten(':'.join(found), 80)} "
+                f"and none of {wanted}; name the field with --depth-field, or count the reads "
+                "with `bcftools mpileup -a AD`"
+            )
+
+
+def _choose_columns(
+    available: tuple[str, ...], named: Sequence[str] | None, exclude: bool, source: str
+) -> list[int]:
+    if named is None:
+        return list(range(len(available)))
+    columns = {sample: column for column, sample in enumerate(available)}
+    for sample, count in Counter(named).items():
+        if sample not in columns:
+            by_fold = {known.casefold(): known for known in available}
+            nearest = difflib.get_close_matches(sample.casefold(), by_fold, 1, 0.5)
+            hint = f"did you mean '{by_fold[nearest[0]]}'?" if nearest else _LIST_SAMPLES
+            raise PolygenoError(f"sample '{sample}' is not in {source}; {hint}")
+        if count > 1 and not exclude:
+            raise OptionError(f"sample '{sample}' is chosen {count} times; name it once")
+    chosen = [columns[sample] for sample in named]
+    if exclude:
+        chosen = sorted(set(columns.values()) - set(chosen))
+    if not chosen:
+        raise OptionError(f"the choice of samples leaves none of the {len(available)} in {source}")
+    return chosen

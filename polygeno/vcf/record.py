@@ -1,0 +1,65 @@
+"""One record on its way from a source to a batch."""
+
+from polygeno.errors import PolygenoError
+from polygeno.vcf.header import FIXED_COLUMNS, unquote_cells
+from polygeno.vcf.streams import decode, shorten
+
+CHROM, POS, ID, REF, ALT, QUAL, FILTER, INFO, FORMAT, SAMPLES = range(10)
+_LONGEST_POSITION = 18  # digits
+
+
+class Record:
+    """A line of VCF text in UTF-8, without its line ending."""
+
+    __slots__ = ("_text", "in_region", "line_number", "source")
+
+    def __init__(self, text: bytes, source: str, line_number: int = 0) -> None:
+        self._text = text
+        self.source = source
+        self.line_number = line_number  # 0 where it is not known
+        self.in_region = True
+
+    def text(self) -> bytes:
+        return self._text
+
+    def columns(self) -> list[bytes]:
+        """The fixed columns, and then all the samples as one."""
+        columns = self.text().split(b"\t", SAMPLES)
+        if columns[CHROM].startswith(b"#"):
+            raise self.fault("a header line among the records; join files with `bcftools concat`")
+        if len(columns) <= INFO:
+            raise self.wrong_width(f"at least {len(FIXED_COLUMNS) - 1}")
+        position = columns[POS]
+        if not position.isdigit() or len(position) > _LONGEST_POSITION:
+            raise self.fault(f"POS is '{shorten(decode(position))}', but must be a whole number")
+        if not columns[CHROM]:
+            raise self.fault("CHROM is empty; name the contig")
+        return columns
+
+    def outline(self) -> list[bytes]:
+        """`columns`, less any that are costly to make and hold nothing the header may lack."""
+        return self.columns()
+
+    def place(self) -> tuple[bytes, int]:
+        columns = self.outline()
+        return columns[CHROM], int(columns[POS])
+
+    def wrong_width(self, expected: str) -> PolygenoError:
+        found = self.text().count(b"\t") + 1
+        return self.fault(
+            f"{found} tab-separated column{'s' * (found > 1)} where the header calls for "
+            f"{expected}; the file is truncated, or this record is damaged"
+        )
+
+    def fault(self, what: str) -> PolygenoError:
+        place = shorten(":".join(decode(self.text()[:200]).split("\t")[: POS + 1]))
+        where = f"line {self.line_number} ({place})" if self.line_number else f"record {place}"
+        return PolygenoError(f"{self.source}, {where}: {what}")
+
+
+def tidy(line: bytes) -> bytes:
+    """A line without its ending, or the padding, quotes and code page that an editor left."""
+    line = line.rstrip()
+    if b'"' in line or not line.isascii():
+        return unquote_cells(decode(line)).encode()
+    return line

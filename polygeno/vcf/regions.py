@@ -1,0 +1,126 @@
+"""Regions as bcftools spells them (-r, -R). A record belongs to the region that holds its POS."""
+
+import re
+from bisect import bisect_left
+from collections.abc import Container, Iterable
+from dataclasses import dataclass, field
+
+from polygeno.errors import OptionError, PolygenoError
+from polygeno.output import StrPath
+from polygeno.vcf.streams import decode, open_input, shorten, unpack
+
+CONTIG_END = 2**62
+
+_SPAN = re.compile(r"(?P<contig>.+):(?P<start>\d+)(?P<dash>-(?P<end>\d*))?")
+_BED_NAME = re.compile(r"\.bed(\.b?gz)?$", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Region:
+    """Positions `start` to `end` of a contig, counted from 1, both included."""
+
+    contig: str
+    start: int = 1
+    end: int = CONTIG_END
+    # As typed: "HLA-A*01:01" may be a whole contig, which only the VCF can tell.
+    spelling: str = field(default="", compare=False, repr=False)
+
+    def __str__(self) -> str:
+        if (self.start, self.end) == (1, CONTIG_END):
+            return f"{{{self.contig}}}" if ":" in self.contig else self.contig
+        return f"{self.contig}:{self.start}-{'' if self.end == CONTIG_END else self.end}"
+
+
+def parse_regions(text: str) -> list[Region]:
+    """A comma-separated list of CONTIG, CONTIG:POS, CONTIG:FROM-TO and CONTIG:FROM-."""
+    if re.search(r":\d{1,3}(,\d{3})+-|-\d{1,3}(,\d{3})+(,|$)", text) and ":" in text:
+        raise OptionError(f"region '{text}': commas separate regions, so write 1000 for 1,000")
+    regions = [_parse_region(part.strip()) for part in text.split(",") if part.strip()]
+    if not regions:
+        raise OptionError("no region given; write one as chr1 or chr1:1000-2000")
+    return regions
+
+
+def _parse_region(text: str) -> Region:
+    match = _SPAN.fullmatch(text)
+    if not match:
+        return Region(_without_braces(text))
+    start = int(match["start"])
+    end = int(match["end"] or CONTIG_END) if match["dash"] else start
+    if end < start:
+        raise OptionError(f"region '{text}' ends before it starts")
+    return Region(_without_braces(match["contig"]), start, end, text)
+
+
+def _without_braces(name: str) -> str:
+    return name[1:-1] if name.startswith("{") and name.endswith("}") else name
+
+
+def read_regions(path: StrPath) -> list[Region]:
+    """Lines of CONTIG, CONTIG POS or CONTIG FROM TO. A file named .bed counts from 0."""
+    is_bed = bool(_BED_NAME.search(str(path)))
+    regions = []
+    with open_input(str(path)) as file:
+        for number, raw in enumerate(unpack(file, str(path)), 1):
+            line = decode(raw).strip()
+            if not line or re.match(r"#|(track|browser)\s", line):
+                continue
+            try:
+                regions.append(_region_of_row(line.split(), is_bed))
+            except ValueError:
+                raise PolygenoError(
+                    f"{path}, line {number}: '{shorten(line)}' is not a contig, a start and an end "
+                    "in that order; put # before a line of headings"
+                ) from None
+    if not regions:
+        raise PolygenoError(f"{path} holds no regions")
+    return regions
+
+
+def _region_of_row(cells: list[str], is_bed: bool) -> Region:
+    if len(cells) == 1:
+        if "," in cells[0] or ";" in cells[0]:
+            return _region_of_row(re.split("[,;]", cells[0]), is_bed)
+        return _parse_region(cells[0])
+    start = int(cells[1])
+    # A third column that is no number, such as the ID in a list of sites, is not an end.
+    has_end = len(cells) > 2 and (is_bed or re.fullmatch(r"[-+]?\d[\d.,eE+]*", cells[2]))
+    end = int(cells[2]) if has_end else start + is_bed
+    if not 0 <= start <= end:
+        raise ValueError(cells)
+    return Region(cells[0], start + is_bed, end)
+
+
+class RegionSet:
+    """Regions sorted and merged, for asking whether they hold a position."""
+
+    def __init__(self, regions: Iterable[Region], known_contigs: Container[str]) -> None:
+        spans: dict[bytes, list[tuple[int, int]]] = {}
+        for region in regions:
+            if region.spelling:
+                spans.setdefault(region.spelling.encode(), []).append((0, CONTIG_END))
+            if region.spelling not in known_contigs and region.start <= region.end:
+                # POS 0 marks a telomere, and goes with the start of its contig.
+                start = region.start if region.start > 1 else 0
+                spans.setdefault(region.contig.encode(), []).append((start, region.end))
+        self._spans = {contig: _merged(found) for contig, found in spans.items()}
+
+    def next_span(self, contig: bytes, position: int) -> tuple[int, int] | None:
+        """The first span of the contig that does not end before `position`."""
+        spans = self._spans.get(contig, [])
+        index = bisect_left(spans, position, key=lambda span: span[1])
+        return spans[index] if index < len(spans) else None
+
+    def holds(self, contig: bytes, position: int) -> bool:
+        span = self.next_span(contig, position)
+        return span is not None and span[0] <= position
+
+
+def _merged(spans: list[tuple[int, int]]) -> list[tuple[int, int]]:
+    merged: list[tuple[int, int]] = []
+    for start, end in sorted(spans):
+        if merged and start <= merged[-1][1] + 1:
+            merged[-1] = (merged[-1][0], max(end, merged[-1][1]))
+        else:
+            merged.append((start, end))
+    return merged

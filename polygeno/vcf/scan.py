@@ -1,0 +1,221 @@
+"""Compiled scanners over the sample columns of records.
+
+They check no bounds but the ones they are given. `text` holds the sample columns of each site, and
+a tab after the last. Column `c` of site `s` starts at `cells[s, c]`, and its tab is at
+`cells[s, c + 1] - 1`, so a scan that stops at a tab stays within the cell.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from polygeno.arrays import Floats32, Ints, Ints32
+from polygeno.compiled import inlined, kernel, subroutine
+from polygeno.limits import MAX_DEPTH
+
+Bytes = NDArray[np.uint8]
+
+TAB, NEWLINE, PLUS, COMMA, MINUS, DOT, SLASH, ZERO, NINE, COLON, PIPE = b"\t\n+,-./09:|"
+LOWER_E, UPPER_E = b"eE"
+
+# What a scan makes of a site. Untidy counts are sound, but not fit to copy: "3.0", or "5,0" for
+# a site with no ALT.
+SOUND, UNTIDY, NOT_A_COUNT, WRONG_LENGTH, TOO_DEEP, EXTRA_FIELDS = range(6)
+# Columns of a site's layout: the place in FORMAT and the length of each of two depth fields.
+FIRST_FIELD, FIRST_LENGTH, SECOND_FIELD, SECOND_LENGTH, FIELD_COUNT = range(5)
+ABSENT = -1
+
+
+@inlined
+def is_digit(byte: int) -> bool:
+    return ZERO <= byte <= NINE
+
+
+@inlined
+def ends_field(byte: int) -> bool:
+    return byte == COLON or byte == TAB
+
+
+@inlined
+def find_field(text: Bytes, at: int, field: int) -> int:
+    """Where a field of the cell at `at` starts, or where the cell ends if it was dropped."""
+    while field > 0 and text[at] != TAB:
+        field -= text[at] == COLON
+        at += 1
+    return at
+
+
+@kernel
+def find_cells(text: Bytes, starts: Ints, cells: Ints, colons: Ints32) -> int:
+    """Fill cells[site, column + 1] and colons[site, column].
+
+    Returns the first site with the wrong number of columns, or -1.
+    """
+    columns = colons.shape[1]
+    for site in range(len(cells)):
+        at = starts[site]
+        for column in range(columns):
+            if at == starts[site + 1]:
+                return site
+            cells[site, column] = at
+            count = 0
+            while text[at] != TAB:
+                count += text[at] == COLON
+                at += 1
+            colons[site, column] = count
+            at += 1
+        cells[site, columns] = at
+        if at != starts[site + 1]:
+            return site
+    return -1
+
+
+@subroutine
+def _read_counts(text: Bytes, at: int, counts: Ints32, first: int, length: int, spare: int) -> int:
+    """Read the field at `at` into `length` counts, after which `spare` zeros are let pass."""
+    verdict = SOUND
+    found = 0
+    any_given = False
+    while True:
+        count = 0
+        if is_digit(text[at]):
+            any_given = True
+            while is_digit(text[at]):
+                count = count * 10 + (text[at] - ZERO)
+                if count > MAX_DEPTH:
+                    return TOO_DEEP
+                at += 1
+            if text[at] == DOT:
+                verdict = UNTIDY
+                at += 1
+                while text[at] == ZERO:
+                    at += 1
+        elif text[at] == DOT:
+            at += 1
+        elif found or text[at] == COMMA:
+            return NOT_A_COUNT
+        if text[at] != COMMA and not ends_field(text[at]):
+            return NOT_A_COUNT
+        if found < length:
+            counts[first + found] = count
+        elif count:
+            return WRONG_LENGTH
+        found += 1
+        if text[at] != COMMA:
+            break
+        at += 1
+    if found == length or (found == 1 and not any_given):
+        return verdict
+    return UNTIDY if not any_given or length < found <= length + spare else WRONG_LENGTH
+
+
+@kernel
+def scan_depths(
+    text: Bytes,
+    cells: Ints,
+    colons: Ints32,
+    columns: Ints,
+    layouts: Ints,
+    slots: Ints,
+    first_row: Ints,
+    counts: Ints32,
+    reads: Ints32,
+    verdicts: Ints,
+) -> None:
+    """Fill reads[allele row, sample], and verdicts[site] with a verdict and the sample it is about.
+
+    `slots[allele row]` says which of the two fields' counts is the allele's. `counts` is scratch.
+    """
+    for site in range(len(layouts)):
+        first_length = layouts[site, FIRST_LENGTH]
+        spare = 1 if first_row[site + 1] - first_row[site] == 1 else 0
+        if layouts[site, FIRST_FIELD] == ABSENT:
+            continue
+        for sample in range(len(columns)):
+            column = columns[sample]
+            for slot in range(first_length + layouts[site, SECOND_LENGTH]):
+                counts[slot] = 0
+            verdict = EXTRA_FIELDS if colons[site, column] >= layouts[site, FIELD_COUNT] else SOUND
+            for part in range(2):
+                field, length = layouts[site, 2 * part], layouts[site, 2 * part + 1]
+                if field != ABSENT:
+                    at = find_field(text, cells[site, column], field)
+                    found = _read_counts(text, at, counts, part * first_length, length, spare)
+                    verdict = found if found > verdict else verdict
+            if verdict > verdicts[site, 0]:
+                verdicts[site, 0] = verdict
+                verdicts[site, 1] = sample
+                if verdict > UNTIDY:
+                    break
+            for row in range(first_row[site], first_row[site + 1]):
+                if slots[row] != ABSENT:
+                    reads[row, sample] = counts[slots[row]]
+
+
+@subroutine
+def _read_number(text: Bytes, at: int) -> float:
+    """The decimal number at `at`, or NaN if anything else is there."""
+    sign = -1.0 if text[at] == MINUS else 1.0
+    at += text[at] == MINUS or text[at] == PLUS
+    value, digits, exponent, after_point = 0.0, 0, 0.0, False
+    while is_digit(text[at]) or (text[at] == DOT and not after_point):
+        if text[at] == DOT:
+            after_point = True
+        else:
+            value = value * 10 + (text[at] - ZERO)
+            digits += 1
+            exponent -= after_point
+        at += 1
+    if text[at] == LOWER_E or text[at] == UPPER_E:
+        direction = -1.0 if text[at + 1] == MINUS else 1.0
+        at += 1 + (text[at + 1] == MINUS or text[at + 1] == PLUS)
+        power = 0.0
+        while is_digit(text[at]):
+            power = power * 10 + (text[at] - ZERO)
+            at += 1
+        exponent += direction * power
+    if digits == 0 or (text[at] != COMMA and not ends_field(text[at])):
+        return np.nan
+    return sign * value * 10.0**exponent
+
+
+@kernel
+def scan_numbers(text: Bytes, cells: Ints, columns: Ints, fields: Ints, values: Floats32) -> None:
+    """Fill values[site, sample, value] from the FORMAT field at place `fields[site]`."""
+    for site in range(len(fields)):
+        if fields[site] == ABSENT:
+            continue
+        for sample in range(len(columns)):
+            at = find_field(text, cells[site, columns[sample]], fields[site])
+            for index in range(values.shape[2]):
+                values[site, sample, index] = _read_number(text, at)
+                while text[at] != COMMA and not ends_field(text[at]):
+                    at += 1
+                if text[at] != COMMA:
+                    break
+                at += 1
+
+
+@kernel
+def scan_genotypes(
+    text: Bytes, cells: Ints, columns: Ints, fields: Ints, dosage: Ints, ploidy: Ints
+) -> None:
+    """Fill dosage[site, sample] where no allele of GT is missing, and ploidy[site, sample]."""
+    for site in range(len(fields)):
+        if fields[site] == ABSENT:
+            continue
+        for sample in range(len(columns)):
+            at = find_field(text, cells[site, columns[sample]], fields[site])
+            at += text[at] == SLASH or text[at] == PIPE  # VCF 4.4 can phase the first allele
+            alleles, alts, is_called = 0, 0, True
+            while not ends_field(text[at]):
+                is_alt = False
+                is_called &= is_digit(text[at])
+                while text[at] != SLASH and text[at] != PIPE and not ends_field(text[at]):
+                    is_alt |= text[at] != ZERO
+                    at += 1
+                alleles += 1
+                alts += is_alt
+                at += not ends_field(text[at])
+            ploidy[site, sample] = alleles
+            if is_called and alleles:
+                dosage[site, sample] = alts
