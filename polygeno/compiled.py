@@ -31,17 +31,19 @@ SUBROUTINE_OPTIONS = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True}
 _ROOT = Path(__file__).parent.parent
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, variant: str = "", allocates: bool = True) -> Function:
     """Compile a function that Python calls: cached on disk, and run without the GIL.
 
-    Call it with one combination of argument types only.
+    Call it with one combination of argument types only; for another, make a `variant`. One that
+    neither `allocates` nor returns arrays compiles faster, and may take arrays from a subroutine.
     """
     root = _cache_root()
     previous = numba.config.CACHE_DIR
     if root is not None:
-        numba.config.CACHE_DIR = str(root / _fingerprint(function.__module__))
+        numba.config.CACHE_DIR = str(root / _fingerprint(function.__module__) / variant)
     try:
-        return cast(Function, numba.njit(cache=root is not None, nogil=True, **_OPTIONS)(function))
+        jit = numba.njit(cache=root is not None, nogil=True, _nrt=allocates, **_OPTIONS)
+        return cast(Function, jit(function))
     finally:
         numba.config.CACHE_DIR = previous
 
@@ -54,6 +56,14 @@ def subroutine(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A subroutine that is always merged into its caller, so that loops over it vectorise."""
     return cast(Function, numba.njit(forceinline=True, **SUBROUTINE_OPTIONS)(function))
+
+
+def spliced(function: Function) -> Function:
+    """A subroutine that is pasted into its caller before compiling.
+
+    numba optimises a function's whole call tree again at every level, so a thin level costs seconds.
+    """
+    return cast(Function, numba.njit(inline="always", **SUBROUTINE_OPTIONS)(function))
 
 
 def on_first_compile(notify: Callable[[], None]) -> None:

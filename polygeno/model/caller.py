@@ -1,0 +1,239 @@
+"""The model's front door: a chunk's depths in, its calls out."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from polygeno.arrays import UNKNOWN, Bools, Calls, Cohort, Depths, Floats, Floats32, Status
+from polygeno.arrays import row_offsets
+from polygeno.limits import MAX_GENOTYPES
+from polygeno.model.engine import SiteFits
+from polygeno.model.estimates import Estimates, estimates, optional_tags
+from polygeno.model.genotypes import allele_copies, count_genotypes
+from polygeno.model.learned import Learned
+from polygeno.model.observations import Observations, alt_values, observe
+from polygeno.model.priors import lines
+from polygeno.model.priors.catalogue import CATALOGUE
+from polygeno.model.problem import Problem
+from polygeno.model.settings import Settings, Thresholds
+from polygeno.model.statistics import best_genotypes, hind_he, phred
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A chunk between fitting and calling. Dictionaries are by the number of modelled alleles."""
+
+    depths: Depths
+    status: NDArray[np.uint8]  # [site]
+    used: Bools  # [allele row]
+    observations: dict[int, Observations]  # of the sites that the model can take
+    fits: dict[int, SiteFits]
+    parent_frequency: Floats | None  # [allele row]
+
+
+class Caller:
+    """Threads can share one."""
+
+    def __init__(
+        self, cohort: Cohort, settings: Settings, learned: Learned, thresholds: Thresholds
+    ) -> None:
+        self.cohort, self.settings, self.learned = cohort, settings, learned
+        self.thresholds = thresholds
+        self.biallelic = Problem(cohort, settings, learned)
+        self._problems = {2: self.biallelic}
+        self._lines = self.biallelic.has_lines
+        self._ploidy = np.full(len(cohort.samples), 2) if self._lines else cohort.sample_ploidy
+        # A slice copies nothing when every sample is an individual of its own.
+        plain = np.array_equal(cohort.individual, np.arange(len(cohort.samples)))
+        self._of_sample = slice(len(cohort.samples)) if plain else cohort.individual
+
+    @property
+    def tags(self) -> list[str]:
+        """The optional fields and filters that the calls may have."""
+        return optional_tags(self.biallelic) + ["HighPMIS"] * (self.thresholds.max_pmis is not None)
+
+    def _model_for_many_alleles(self) -> str | None:
+        settings, model = self.settings, self.learned.model
+        if self.biallelic.families.couples or settings.selfing_rate or settings.inheritance:
+            return None
+        if CATALOGUE[model].many_alleles:
+            return model
+        return "hw" if settings.model == "auto" else None
+
+    def _status(self, alleles: int) -> Status:
+        """Whether the model can take sites with this many alleles; if so, it is made ready."""
+        if alleles > 2 and alleles not in self._problems:
+            model = self._model_for_many_alleles()
+            if model is None:
+                return Status.MULTIALLELIC
+            if count_genotypes(int(self.biallelic.layout.ploidy.max()), alleles) > MAX_GENOTYPES:
+                return Status.TOO_MANY_GENOTYPES
+            learned = replace(self.learned, model=model)
+            self._problems[alleles] = Problem(self.cohort, self.settings, learned, alleles)
+        return Status.FITTED
+
+    def fit(
+        self,
+        depths: Depths,
+        status: NDArray[np.uint8] | None = None,
+        parent_frequency: Floats | None = None,
+        factors: bool = False,
+    ) -> Fitted:
+        """`status` has the reader's verdicts; `factors` keeps the biallelic sites' likelihoods."""
+        used, observations = observe(depths, self.cohort, self._lines)
+        outcome = np.full(len(depths), Status.NO_READS, np.uint8)
+        fits = {}
+        for alleles, seen in list(observations.items()):
+            outcome[seen.sites] = verdict = self._status(alleles)
+            if verdict != Status.FITTED:
+                del observations[alleles]
+            elif alleles > 1:
+                fits[alleles] = self._problems[alleles].fit(
+                    seen.reads,
+                    parent_frequency=alt_values(parent_frequency, seen),
+                    factors=factors and alleles == 2,
+                )
+                outcome[seen.sites[~np.isfinite(fits[alleles].log_likelihood)]] = Status.FAILED
+        if status is not None:
+            outcome = np.where(status == Status.FITTED, outcome, status)
+        return Fitted(depths, outcome, used, observations, fits, parent_frequency)
+
+    def call(self, fitted: Fitted) -> Calls:
+        depths, (rows, samples) = fitted.depths, fitted.depths.reads.shape
+        good = fitted.status == Status.FITTED
+        genotypes = np.zeros(len(depths), np.int64)
+        for alleles, seen in fitted.observations.items():
+            genotypes[seen.sites] = count_genotypes(int(self._ploidy.max()), alleles)
+        first_genotype = row_offsets(genotypes * good)
+        covered = np.zeros((len(depths), samples), bool)
+        for allele in range(depths.alleles.max(initial=0)):
+            covered |= (
+                depths.reads[depths.first_row[:-1] + np.minimum(allele, depths.alleles - 1)] > 0
+            )
+        calls = Calls(
+            status=fitted.status,
+            first_row=depths.first_row,
+            used=fitted.used,
+            ploidy=self._ploidy,
+            genotype=np.full((len(depths), samples), UNKNOWN, np.int32),
+            quality=np.full((len(depths), samples), UNKNOWN, np.int32),
+            probabilities=np.empty((first_genotype[-1], samples), np.float32),
+            first_genotype=first_genotype,
+            dosage=np.full((rows, samples), np.nan, np.float32),
+            info={
+                "AF": np.where(np.repeat(good, depths.alleles), 0.0, np.nan),
+                "AC": np.zeros(rows),
+                "AN": np.zeros(len(depths)),
+                "NS": np.where(fitted.status == Status.BAD_DEPTH, np.nan, covered.sum(axis=1)),
+            },
+            labels={"MODE": tuple("+".join(map(str, mode)) for mode in self.settings.inheritance)},
+            site_quality=np.full(len(depths), np.nan) if self._lines else None,
+        )
+        for alleles, seen in fitted.observations.items():
+            fits, keep = fitted.fits.get(alleles), good[seen.sites]
+            if not keep.all():
+                seen = Observations(seen.sites[keep], seen.rows[keep], seen.reads[keep])
+                fits = None if fits is None else fits.take(keep)
+            if keep.any():
+                self._call_sites(
+                    calls,
+                    seen,
+                    fits,
+                    alt_values(fitted.parent_frequency, seen) if alleles == 2 else None,
+                )
+        unused = np.flatnonzero(~fitted.used)
+        site_of_unused = np.searchsorted(depths.first_row, unused, side="right") - 1
+        calls.dosage[unused] = np.where(calls.quality[site_of_unused] == UNKNOWN, np.nan, 0)
+        return calls
+
+    def _copies(self, alleles: int, ploidy: int, genotypes: int) -> Floats32:
+        """[allele, genotype], padded to the genotypes of the highest ploidy."""
+        copies = allele_copies(ploidy, alleles).T.astype(np.float32)
+        return np.pad(copies, [(0, 0), (0, genotypes - copies.shape[1])])
+
+    def _call_sites(
+        self,
+        calls: Calls,
+        seen: Observations,
+        fits: SiteFits | None,
+        parent_frequency: Floats | None,
+    ) -> None:
+        """Fill in the sites of `seen`. Those with REF alone need no fit."""
+        sites, alleles, thresholds = seen.sites, seen.rows.shape[1], self.thresholds
+        has_reads = seen.reads.any(axis=1)[:, self._of_sample]
+        if fits is None:
+            posterior = np.ones((len(sites), 1, has_reads.shape[1]), np.float32)
+            outlier = np.zeros(has_reads.shape, np.float32)
+        else:
+            posterior, outlier = (
+                fits.posterior[..., self._of_sample],
+                fits.outlier[:, self._of_sample],
+            )
+
+        dosage = np.empty((len(sites), alleles, has_reads.shape[1]), np.float32)
+        ploidies = np.unique(self._ploidy).tolist()
+        columns = [self._ploidy == k if len(ploidies) > 1 else slice(None) for k in ploidies]
+        for ploidy, chosen in zip(ploidies, columns, strict=True):
+            modelled = lines.LINE_PLOIDY if self._lines else ploidy
+            copies = self._copies(alleles, modelled, posterior.shape[1]) * (ploidy / modelled)
+            dosage[..., chosen] = np.einsum("ag,sgi->sai", copies, posterior[..., chosen])
+        if self._lines:
+            posterior = lines.collapse(posterior, alleles)
+        # An unsequenced parent may have more genotypes than any sample.
+        posterior = posterior[:, : count_genotypes(ploidies[-1], alleles)]
+
+        genotype, doubt = best_genotypes(posterior)
+        shown = has_reads | (thresholds.impute & ~self.cohort.blank)
+        called = shown & (outlier <= 0.5) & (doubt <= 1 - thresholds.min_prob)
+        calls.genotype[sites] = np.where(called, genotype, UNKNOWN)
+        calls.quality[sites] = np.where(shown, np.rint(phred(doubt)).astype(np.int32), UNKNOWN)
+        calls.probabilities[calls.first_genotype[sites, None] + np.arange(posterior.shape[1])] = (
+            posterior
+        )
+        hidden = np.where(shown, np.float32(0), np.float32(np.nan))
+        calls.dosage[seen.rows] = dosage + hidden[:, None]
+
+        chromosomes = (has_reads * self._ploidy).sum(axis=1)[:, None]
+        frequency = (dosage * has_reads[:, None]).sum(axis=2, dtype=float) / np.maximum(
+            chromosomes, 1
+        )
+        found = Estimates()
+        if fits is not None:
+            found = estimates(self._problems[alleles], fits, frequency, parent_frequency)
+        counts = np.zeros(seen.rows.shape)
+        for ploidy, chosen in zip(ploidies, columns, strict=True):
+            # Index UNKNOWN finds the last column, which is padding.
+            copies = self._copies(alleles, ploidy, posterior.shape[1] + 1)
+            counts += copies[:, calls.genotype[sites][:, chosen]].sum(axis=2, dtype=float).T
+        wrong = (doubt * has_reads).sum(axis=1, dtype=float) / np.maximum(has_reads.sum(axis=1), 1)
+        found.by_allele |= {"AF": frequency, "AC": counts}
+        found.by_site |= {"AN": counts.sum(axis=1), "PMIS": wrong, "HINDHE": hind_he(seen.reads)}
+        if thresholds.max_pmis is not None:
+            found.filters["HighPMIS"] = wrong > thresholds.max_pmis
+        per_sample = {
+            tag: values[:, self._of_sample] for tag, values in found.by_individual.items()
+        }
+        per_sample["OP"] = np.where(has_reads, outlier, np.float32(np.nan))[..., None]
+        for tag, values in per_sample.items():
+            _scatter(
+                calls.per_sample,
+                tag,
+                len(calls.status),
+                sites,
+                (values + hidden[..., None]).astype(np.float32),
+            )
+        for tag, values in found.by_site.items():
+            _scatter(calls.info, tag, len(calls.status), sites, values)
+        for tag, values in found.by_allele.items():
+            _scatter(calls.info, tag, len(calls.used), seen.rows.ravel(), values.ravel())
+        for tag, mask in found.filters.items():
+            calls.filters.setdefault(tag, np.zeros(len(calls.status), bool))[sites] = mask
+        if calls.site_quality is not None:
+            calls.site_quality[sites] = 0.0 if found.site_quality is None else found.site_quality
+
+
+def _scatter(fields: dict, tag: str, size: int, where: np.ndarray, values: np.ndarray) -> None:
+    if tag not in fields:
+        fields[tag] = np.full((size, *values.shape[1:]), np.nan, values.dtype)
+    fields[tag][where] = values

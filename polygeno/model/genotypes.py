@@ -1,0 +1,35 @@
+"""Genotypes as allele counts, in the order of the VCF specification."""
+
+from functools import cache
+from itertools import combinations_with_replacement
+from math import comb
+
+import numpy as np
+from scipy.special import gammaln
+
+from polygeno.arrays import Floats, Ints
+
+
+def count_genotypes(ploidy: int, alleles: int) -> int:
+    return comb(ploidy + alleles - 1, ploidy)
+
+
+@cache
+def allele_copies(ploidy: int, alleles: int) -> Ints:
+    """[genotype, allele] copies of each allele. With two alleles, a genotype is its ALT dosage."""
+    genotypes = sorted(combinations_with_replacement(range(alleles), ploidy), key=lambda g: g[::-1])
+    return np.array([np.bincount(genotype, minlength=alleles) for genotype in genotypes])
+
+
+@cache
+def log_orderings(ploidy: int, alleles: int) -> Floats:
+    """[genotype] log of the multinomial coefficient."""
+    return gammaln(ploidy + 1) - gammaln(allele_copies(ploidy, alleles) + 1).sum(axis=1)
+
+
+def stack_by_ploidy(tables: list[np.ndarray]) -> np.ndarray:
+    """One array from a table for each ploidy, padded with zeros."""
+    stacked = np.zeros((len(tables), *np.max([t.shape for t in tables], axis=0)), tables[0].dtype)
+    for target, table in zip(stacked, tables, strict=True):
+        target[tuple(slice(size) for size in table.shape)] = table
+    return stacked

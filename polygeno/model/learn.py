@@ -1,0 +1,193 @@
+"""Empirical Bayes across sites: from a sample of them to what they all share."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from polygeno.arrays import UNKNOWN, Cohort, Depths, Floats, Ints32
+from polygeno.errors import PolygenoError
+from polygeno.model.engine import SiteFits
+from polygeno.model.hyperpriors import update_hyperpriors
+from polygeno.model.learned import Learned
+from polygeno.model.observations import alt_values, estimate_contamination, observe
+from polygeno.model.parentage import parentage_scores
+from polygeno.model.priors import inbreeding
+from polygeno.model.priors.families import Families
+from polygeno.model.problem import Problem
+from polygeno.model.settings import Settings
+
+Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
+
+LEARNING_SITES = 2000
+# Simplest first: a later one has to beat the best so far by _MARGIN.
+_CANDIDATES = ("hw", "norm", "bb", "flex", "inbreeding")
+_MARGIN = 3.0
+_TRIAL_SITES = 300
+_PIECE_SITES = 100
+
+
+def learning_sites(samples: int) -> int:
+    """How many sites to learn from: fewer for very many samples, to bound the memory."""
+    return max(min(LEARNING_SITES, 2_000_000 // samples), 50)
+
+
+def needs_sites(cohort: Cohort, settings: Settings) -> bool:
+    """Whether there is anything to learn. Some things must be, even with the fixed priors."""
+    return (
+        (settings.learn and settings.model != "inbred-lines")
+        or settings.population_model in ("auto", "inbreeding")
+        or len(cohort.parents) > 0
+        or (settings.contamination is None and bool(cohort.blank.any()))
+    )
+
+
+@dataclass(frozen=True)
+class _Sample:
+    """Sites with two alleles, and the means to fit them."""
+
+    cohort: Cohort
+    settings: Settings
+    reads: Ints32
+    parent_frequency: Floats | None
+    map: Map
+
+    def thinned(self, sites: int) -> "_Sample":
+        chosen = np.unique(np.arange(sites) * len(self.reads) // sites)
+        frequency = None if self.parent_frequency is None else self.parent_frequency[chosen]
+        return replace(self, reads=self.reads[chosen], parent_frequency=frequency)
+
+    def fit(self, problem: Problem, start: SiteFits | None, factors: bool) -> SiteFits:
+        def fit_piece(first: int) -> SiteFits:
+            part = slice(first, first + _PIECE_SITES)
+            fits = problem.fit(
+                self.reads[part],
+                parent_frequency=None
+                if self.parent_frequency is None
+                else self.parent_frequency[part],
+                start=None if start is None else (start.x[part], start.variant[part]),
+                curvature=True,
+                factors=factors,
+            )
+            return fits._replace(posterior=fits.posterior[:0], outlier=fits.outlier[:0])
+
+        pieces = self.map(fit_piece, range(0, len(self.reads), _PIECE_SITES))
+        return SiteFits(*map(np.concatenate, zip(*pieces, strict=True)))
+
+
+def _inbreeding_support(problem: Problem, fits: SiteFits) -> Floats:
+    """[individual, level] log-likelihood at the fitted allele frequencies."""
+    cohort, levels = problem.families.cohort, len(inbreeding.LEVELS)
+    support = np.zeros((len(cohort.names), levels))
+    keys = np.column_stack([cohort.ploidy, problem.population_of])
+    for ploidy, population in np.unique(keys[problem.population_of != UNKNOWN], axis=0).tolist():
+        grid = Problem(
+            Cohort.unrelated(("",) * levels, ploidy),
+            Settings(),
+            Learned("inbreeding", inbreeding=inbreeding.LEVELS.tolist()),
+        )
+        x = fits.x[:, [*range(problem.first_population), problem.first_population + population]]
+        priors = grid.genotype_frequencies(x, fits.variant).astype(np.float32)
+        members = (keys == (ploidy, population)).all(axis=1)
+        support[members] = inbreeding.level_support(
+            priors, fits.likelihood[:, : ploidy + 1, members]
+        )
+    return support
+
+
+def _founder_dosages(problem: Problem, fits: SiteFits) -> list[list[float]]:
+    """The mean posterior of the founders that are not in a population, for each ploidy."""
+    families = problem.families
+    founders = (families.family_of == UNKNOWN) & ~families.in_population
+    distributions = []
+    for ploidy in np.unique(families.cohort.ploidy[founders]).tolist():
+        chosen = np.s_[:, : ploidy + 1, founders & (families.cohort.ploidy == ploidy)]
+        posterior = fits.prior[chosen].astype(float) * fits.likelihood[chosen] + 1e-300
+        counts = (posterior / posterior.sum(axis=1, keepdims=True)).sum(axis=(0, 2)) + 5
+        distributions.append((counts / counts.sum()).round(6).tolist())
+    return distributions
+
+
+def _refine(
+    sample: _Sample, learned: Learned, rounds: int
+) -> tuple[Learned, Problem, SiteFits, float]:
+    """Fit and update in turn. Returns the last fit, and the log evidence that it gave."""
+    fits = None
+    for _ in range(rounds):
+        problem = Problem(sample.cohort, sample.settings, learned)
+        has_families = bool(problem.families.couples)
+        fits = sample.fit(problem, fits, factors=has_families or learned.model == "inbreeding")
+        fitted = np.isfinite(fits.log_likelihood)
+        good = fits if fitted.all() else fits.take(fitted)
+        evidence = float(good.log_evidence.sum())
+        if learned.priors is not None:
+            priors = update_hyperpriors(problem.roles, problem.parameters, good.x, good.curvature)
+            founders = _founder_dosages(problem, good) if has_families else []
+            learned = replace(learned, priors=priors, founder_dosages=founders)
+        if learned.model == "inbreeding":
+            members = problem.population_of != UNKNOWN
+            support = _inbreeding_support(problem, good)[members]
+            coefficients = np.array(learned.inbreeding or np.zeros(len(members)))
+            used = inbreeding.nearest_level(coefficients[members])
+            coefficients[members], summed_out = inbreeding.estimate_inbreeding(support)
+            evidence += summed_out - float(support[np.arange(len(used)), used].sum())
+            learned = replace(learned, inbreeding=coefficients.round(5).tolist())
+    return learned, problem, good, evidence
+
+
+def _choose_model(sample: _Sample, start: Learned) -> Learned:
+    """The population model with the most evidence, each under priors learned for it."""
+    best, support = start, {}
+    shared = start.priors or {}
+    for model in _CANDIDATES:
+        trial = replace(start, model=model, priors=shared)
+        learned, _, _, support[model] = _refine(sample, trial, 3)
+        if len(support) == 1 or support[model] > support[best.model] + _MARGIN:
+            best = learned
+    top = support[best.model]
+    return replace(
+        best,
+        priors=None if start.priors is None else best.priors,
+        support={model: round(evidence - top, 1) for model, evidence in support.items()},
+    )
+
+
+def learn(
+    depths: Depths,
+    cohort: Cohort,
+    settings: Settings,
+    parent_frequency: Floats | None = None,
+    map_pieces: Map = map,
+) -> Learned:
+    """Learn from a sample of sites. `parent_frequency` is by allele row, for --model allo."""
+    contamination = settings.contamination or 0.0
+    if settings.contamination is None and cohort.blank.any():
+        contamination = round(estimate_contamination(depths, cohort.blank), 6)
+        if contamination > 0.5:
+            raise PolygenoError(
+                f"the blanks have {contamination:.0%} of the other samples' depth, too much for "
+                "contamination: check which samples are marked as blanks, or give --contamination"
+            )
+    model = settings.population_model
+    choose = model == "auto" and Families(cohort, settings).in_population.any()
+    learned = Learned(
+        "hw" if model == "auto" else model,
+        priors={} if settings.learn else None,
+        contamination=contamination,
+    )
+    observations = observe(depths, cohort)[1].get(2)
+    if observations is None or model == "inbred-lines":
+        return learned
+
+    frequency = alt_values(parent_frequency, observations)
+    sample = _Sample(cohort, settings, observations.reads, frequency, map_pieces)
+    if choose:
+        learned = _choose_model(sample.thinned(_TRIAL_SITES), learned)
+    elif settings.learn:
+        learned = _refine(sample.thinned(_TRIAL_SITES), learned, 3)[0]
+    rounds = 6 if learned.model == "inbreeding" else 2 if settings.learn else 1
+    learned, problem, fits, _ = _refine(sample, learned, rounds)
+    if problem.families.couples:
+        learned = replace(learned, parentage=parentage_scores(cohort, fits.likelihood, fits.prior))
+    return replace(learned, sites=len(sample.reads))

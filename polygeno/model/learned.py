@@ -1,0 +1,20 @@
+"""All that sites share. With it, each site's calls depend on that site alone."""
+
+from dataclasses import dataclass, field
+
+from polygeno.model.hyperpriors import Hyperpriors
+
+
+@dataclass(frozen=True)
+class Learned:
+    """Plain values only, so that it goes to JSON and back unchanged."""
+
+    model: str  # of the individuals outside families
+    sites: int = 0  # that it was learned from
+    priors: Hyperpriors | None = None  # None for the fixed ones
+    support: dict[str, float] = field(default_factory=dict)  # log evidence of each model tried
+    contamination: float = 0.0
+    inbreeding: list[float] = field(default_factory=list)  # by individual
+    founder_dosages: list[list[float]] = field(default_factory=list)  # a distribution a ploidy
+    # By individual: how much better its parents explain its reads than chance does, as a z score.
+    parentage: list[float | None] = field(default_factory=list)

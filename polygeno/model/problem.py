@@ -1,0 +1,224 @@
+"""A model made ready for the engine: one cohort, one set of options, one number of alleles."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from polygeno.arrays import UNKNOWN, Cohort, Floats, Floats32, Ints, Ints32
+from polygeno.model import engine
+from polygeno.model.engine import Search, SiteFits
+from polygeno.model.genotypes import stack_by_ploidy
+from polygeno.model.hyperpriors import logit, make_parameters
+from polygeno.model.learned import Learned
+from polygeno.model.objective import Prior, Site
+from polygeno.model.optimize import allocate_climb
+from polygeno.model.priors import inbreeding, lines, subgenomes
+from polygeno.model.priors.catalogue import CATALOGUE
+from polygeno.model.priors.families import Families, allocate_beliefs
+from polygeno.model.priors.pedigree import Pedigree
+from polygeno.model.priors.population import Population, tabulate_population
+from polygeno.model.priors.segregation import FIRST_PARENT
+from polygeno.model.reads import FIRST_ERROR, ReadModel
+from polygeno.model.settings import Settings
+from polygeno.model.site import allocate_tables, allocate_units, arrange, first_members
+
+_UPDOG_STARTS = (0.0, -0.5, 0.5, -1.0, 1.0)
+
+
+class Problem:
+    """Holds nothing that a fit changes, so threads can share it."""
+
+    def __init__(
+        self, cohort: Cohort, settings: Settings, learned: Learned, alleles: int = 2
+    ) -> None:
+        self.settings, self.learned, self.alleles = settings, learned, alleles
+        self.families = families = Families(cohort, settings)
+        self.has_lines = learned.model == "inbred-lines"
+        count = len(cohort.names)
+        population = np.full(count, UNKNOWN)
+        members = families.in_population
+        population[members] = np.unique(cohort.population[members], return_inverse=True)[1]
+        level = np.zeros(count, np.int64)
+        if learned.inbreeding:
+            level[members] = inbreeding.nearest_level(np.array(learned.inbreeding))[members]
+        self.layout = arrange(
+            np.full(count, lines.LINE_PLOIDY) if self.has_lines else cohort.ploidy,
+            np.column_stack([population, level, families.family_of, families.parent_index]),
+            alleles,
+            merge=learned.model != "given",
+        )
+        self.population_of = population
+        self._group_inbreeding = inbreeding.LEVELS[level[first_members(self.layout)]]
+        self.shape = CATALOGUE[learned.model].shape(self.layout.ploidy.tolist(), alleles, settings)
+
+        self.reads = ReadModel(alleles if self.has_lines else 1, float(learned.contamination))
+        errors = ["logit allele error"] * alleles if self.has_lines else ["logit error"]
+        self.first_bias = FIRST_ERROR + len(errors)
+        self.first_population = self.first_bias + alleles - 1
+        self.roles = ["logit overdispersion", "logit outlier rate", *errors]
+        self.roles += ["log bias"] * (alleles - 1) + self.shape.roles * (population.max() + 1)
+        self.first_meiosis = len(self.roles)
+        self.roles += families.roles()
+        self.parameters = make_parameters(self.roles, self._fixed_values(), learned.priors)
+
+    def _fixed_values(self) -> dict[str, float]:
+        settings = self.settings
+        rates = {
+            "logit overdispersion": settings.overdispersion,
+            "logit outlier rate": settings.outlier_rate,
+            "logit error": settings.seq_error,
+            "logit allele error": settings.seq_error and settings.seq_error / 3,
+            "logit double reduction": settings.double_reduction,
+        }
+        # Stone's model has errors alone.
+        plain = {"logit overdispersion": logit(0), "logit outlier rate": logit(0), "log bias": 0.0}
+        fixed = plain if self.has_lines else {}
+        fixed |= {role: logit(rate) for role, rate in rates.items() if rate is not None}
+        return fixed | ({} if settings.bias is None else {"log bias": math.log(settings.bias)})
+
+    @cached_property
+    def search(self) -> Search:
+        parameters, bias = self.parameters, self.first_bias
+        weights = np.log(self.shape.variant_weights)
+        biases = parameters.mean[bias : bias + 1]
+        free = parameters.lower[bias] < parameters.upper[bias]
+        if self.learned.priors is None:
+            biases = np.array(_UPDOG_STARTS) if free else biases
+            return Search(biases, weights, 1e-5, 50.0, 0.01, average=len(weights) > 1, warm=False)
+        if free:
+            import os
+
+            # Shifting the labels by one moves log bias by about 4 / ploidy, or more.
+            spacing = float(os.environ.get("SP", 3.0)) / max(self.layout.ploidy.max(), 3)
+            reach = min(
+                round(
+                    float(os.environ.get("RE", 2.5)) * parameters.precision[bias] ** -0.5 / spacing
+                ),
+                4,
+            )
+            biases = biases + spacing * np.array(sorted(range(-reach, reach + 1), key=abs))
+        import os
+
+        return Search(
+            biases,
+            weights,
+            float(os.environ.get("TOL", 5e-3)),
+            float(os.environ.get("HOPE", 6.0)),
+            float(os.environ.get("SAME", 2.0)),
+            average=bool(int(os.environ.get("AVG", 1))),
+            warm=False,
+        )
+
+    @cached_property
+    def _population(self) -> Population:
+        shape, (blocks, genotypes, _) = self.shape, self.layout.copies.shape
+        size = len(shape.roles)
+        base = stack_by_ploidy(shape.base) if shape.base else np.zeros((blocks, genotypes))
+        features = stack_by_ploidy(shape.features) if shape.features else np.zeros((blocks, 0, 0))
+        matrices = (
+            stack_by_ploidy(shape.matrices) if shape.matrices else np.zeros((blocks, 0, 0, 0))
+        )
+        return Population(
+            shape.curve,
+            self.first_population,
+            size,
+            self.population_of[first_members(self.layout)],
+            self._group_inbreeding,
+            base,
+            features,
+            np.ascontiguousarray(matrices.transpose(1, 0, 2, 3)[None]),
+            given=np.zeros((0, 0, 0), np.float32),
+            slopes=np.zeros((len(self.layout.group_block), size, genotypes)),
+            scratch=np.zeros((3, genotypes)),
+        )
+
+    @cached_property
+    def _pedigree(self) -> Pedigree:
+        graph = self.families.graph(self.layout, self.learned.founder_dosages)
+        meiosis = self.families.meiosis(self.layout, self.first_meiosis)
+        return Pedigree(self._population, graph, meiosis, allocate_beliefs(graph, self.layout))
+
+    def population(self, parent_frequency: Floats | None = None) -> Population:
+        """With scratch space of its own."""
+        prior = self._population
+        prior = prior._replace(slopes=prior.slopes.copy(), scratch=prior.scratch.copy())
+        if parent_frequency is not None:
+            matrices = subgenomes.known_parent_matrices(self.settings.subgenomes, parent_frequency)
+            prior = prior._replace(matrices=np.ascontiguousarray(matrices[:, None, None]))
+        return prior
+
+    def prior(self, parent_frequency: Floats | None = None, given: Floats32 | None = None) -> Prior:
+        population = self.population(parent_frequency)
+        if given is not None:
+            population = population._replace(given=np.ascontiguousarray(given, np.float32))
+        if not self.families.couples:
+            return population
+        _, graph, meiosis, _ = self._pedigree
+        return Pedigree(
+            population,
+            graph._replace(offspring=graph.offspring.copy()),
+            meiosis._replace(
+                gametes=meiosis.gametes.copy(),
+                pull=meiosis.pull.copy(),
+                scratch=meiosis.scratch.copy(),
+            ),
+            allocate_beliefs(graph, self.layout),
+        )
+
+    def site(self) -> Site:
+        tables = allocate_tables(self.layout, len(self.roles))
+        return Site(self.reads, self.layout, allocate_units(self.layout), tables)
+
+    def genotype_frequencies(
+        self, x: Floats, variant: Ints, parent_frequency: Floats | None = None
+    ) -> Floats:
+        """[site, genotype, group] under the population model, at parameters x[site, parameter]."""
+        groups = len(self.layout.group_block)
+        units = allocate_units(self.layout)._replace(group_start=np.arange(groups + 1))
+        out = np.zeros((len(x), self.layout.copies.shape[1], groups))
+        population = self.population(parent_frequency)
+        tabulate_population(population, self.layout, units, variant, np.ascontiguousarray(x), out)
+        return out
+
+    def fit(
+        self,
+        reads: Ints32,
+        *,
+        parent_frequency: Floats | None = None,
+        given: Floats32 | None = None,
+        start: tuple[Floats, Ints] | None = None,
+        curvature: bool = False,
+        factors: bool = False,
+    ) -> SiteFits:
+        """Fit reads[site, allele, individual]; from parameters and variants in `start`, if given.
+
+        `curvature` and `factors` ask for the optional outputs: the curvature, and the two factors
+        of the posterior.
+        """
+        sites, _, individuals = reads.shape
+        size, genotypes = len(self.roles), self.layout.copies.shape[1]
+        search = self.search._replace(warm=start is not None)
+        fits = SiteFits(
+            x=np.zeros((sites, size)) if start is None else np.array(start[0], order="C"),
+            variant=np.zeros(sites, np.int64) if start is None else start[1].copy(),
+            log_likelihood=np.full(sites, np.nan),
+            log_evidence=np.full(sites, np.nan),
+            variant_weight=np.zeros((sites, len(search.log_weights))),
+            report=np.full((sites, FIRST_PARENT + len(self.families.parents)), np.nan),
+            evaluations=np.zeros(sites, np.int64),
+            posterior=np.zeros((sites, genotypes, individuals), np.float32),
+            outlier=np.zeros((sites, individuals), np.float32),
+            curvature=np.zeros((sites * curvature, size, size)),
+            likelihood=np.zeros((sites * factors, genotypes, individuals), np.float32),
+            prior=np.zeros((sites * factors, genotypes, individuals), np.float32),
+        )
+        prior = self.prior(parent_frequency, given)
+        modes = engine.allocate_modes(search, size, genotypes, individuals)
+        arguments = self.site(), self.parameters, search, allocate_climb(size), modes
+        reads = np.require(reads, np.int32, ["C", "W"])
+        if isinstance(prior, Pedigree):
+            engine.fit_pedigrees(prior, *arguments, reads, fits)
+        else:
+            engine.fit_populations(prior, *arguments, reads, fits)
+        return fits

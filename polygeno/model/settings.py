@@ -1,0 +1,142 @@
+"""What the user chooses about the model, checked. It imports nothing that is slow to load."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from polygeno.errors import OptionError
+from polygeno.limits import MAX_PLOIDY
+
+POPULATION_MODELS = (
+    "norm", "hw", "bb", "flex", "inbreeding", "uniform", "custom", "allo", "inbred-lines",
+)  # fmt: skip
+# How many parents each has.
+FAMILY_MODELS = {"f1": 2, "s1": 1, "f1pp": 2, "s1pp": 1}
+MODELS = ("auto", *POPULATION_MODELS, *FAMILY_MODELS)
+MAX_GENERATIONS = 1000
+
+
+def check_range(
+    option: str, value: float | None, low: float, high: float, ends: str = "[]"
+) -> None:
+    """Refuse a value outside an interval; `ends` has a round bracket for an end that is left out."""
+    if value is None:
+        return
+    above = value >= low if ends[0] == "[" else value > low
+    below = value <= high if ends[1] == "]" else value < high
+    if not (above and below and math.isfinite(value)):
+        lower = f"{'at least' if ends[0] == '[' else 'above'} {low:,.12g}"
+        upper = f" and {'at most' if ends[1] == ']' else 'below'} {high:,.12g}"
+        raise OptionError(
+            f"{option} must be {lower}{upper * math.isfinite(high)}, not {value:.12g}"
+        )
+
+
+def check_reads(bias: float | None, overdispersion: float | None, seq_error: float | None) -> None:
+    check_range("--bias", bias, 0.001, 1000)
+    check_range("--overdispersion", overdispersion, 0, 1, "[)")
+    check_range("--seq-error", seq_error, 0, 0.5, "[)")
+
+
+def check_distribution(distribution: Sequence[float], ploidy: int) -> None:
+    if len(distribution) != ploidy + 1:
+        raise OptionError(
+            f"--distribution has {len(distribution)} values, but ploidy {ploidy} needs "
+            f"{ploidy + 1}: one for each ALT dosage from 0 up"
+        )
+    for value in distribution:
+        check_range("each value of --distribution", value, 0, math.inf)
+    if sum(distribution) <= 0:
+        raise OptionError("--distribution needs a value above 0")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """A read parameter that is None is estimated at each site."""
+
+    model: str = "auto"
+    learn: bool = True
+    bias: float | None = None
+    overdispersion: float | None = None
+    seq_error: float | None = None
+    outlier_rate: float | None = None
+    contamination: float | None = None  # None: from the blanks, if there are any
+    distribution: tuple[float, ...] = ()
+    selfing_rate: float = 0.0
+    inheritance: tuple[tuple[int, ...], ...] = ()  # candidate modes, as ploidies of subgenomes
+    subgenomes: tuple[int, ...] = ()
+    generations: int | None = None
+    selfed_lines: bool = False
+    double_reduction: float | None = 0.0
+    backcrosses: int = 0
+    intermatings: int = 0
+    selfings: int = 0
+
+    def __post_init__(self) -> None:
+        if self.model not in MODELS:
+            raise OptionError(f"--model must be one of {', '.join(MODELS)}, not {self.model!r}")
+        check_reads(self.bias, self.overdispersion, self.seq_error)
+        check_range("--outlier-rate", self.outlier_rate, 0, 0.5)
+        check_range("--contamination", self.contamination, 0, 0.5)
+        check_range("--selfing-rate", self.selfing_rate, 0, 1)
+        check_range("--double-reduction", self.double_reduction, 0, 0.5)
+        check_range("--generations", self.generations, 1, MAX_GENERATIONS)
+        for name in ("backcrosses", "intermatings", "selfings"):
+            check_range(f"--{name}", getattr(self, name), 0, MAX_GENERATIONS)
+        for ploidy in (*self.subgenomes, *(part for mode in self.inheritance for part in mode)):
+            check_range("the ploidy of a subgenome", ploidy, 1, MAX_PLOIDY)
+        self._check_combinations()
+
+    def _check_combinations(self) -> None:
+        needs = {
+            "custom": ("--distribution", bool(self.distribution)),
+            "allo": ("--subgenomes", bool(self.subgenomes)),
+            "inbred-lines": ("--generations", self.generations is not None),
+        }
+        for model, (option, given) in needs.items():
+            if given != (self.model == model):
+                raise OptionError(
+                    f"{option} goes with --model {model}"
+                    if given
+                    else f"--model {model} needs {option}"
+                )
+        if self.subgenomes and len(self.subgenomes) != 2:
+            raise OptionError("--subgenomes takes two ploidies, such as 2+4")
+        if self.selfed_lines and self.model != "inbred-lines":
+            raise OptionError("--mating goes with --model inbred-lines")
+        if (self.selfing_rate or self.inheritance) and self.model not in ("auto", "hw"):
+            option = "--inheritance" if self.inheritance else "--selfing-rate"
+            raise OptionError(f"{option} builds on Hardy-Weinberg: leave out --model {self.model}")
+        if self.later_generations and (self.preferential_pairing or self.double_reduction is None):
+            raise OptionError(
+                "pairing and double reduction are estimated only in a cross's first generation: "
+                "with later ones use --model f1 or s1, and give --double-reduction as a rate"
+            )
+
+    @property
+    def preferential_pairing(self) -> bool:
+        return self.model in ("f1pp", "s1pp")
+
+    @property
+    def later_generations(self) -> bool:
+        return bool(self.backcrosses or self.intermatings or self.selfings)
+
+    @property
+    def population_model(self) -> str:
+        """That of the individuals outside families."""
+        if self.selfing_rate or self.inheritance:
+            return "hw"
+        return "auto" if self.model in FAMILY_MODELS else self.model
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    """What is done with the posteriors. None of it changes them."""
+
+    impute: bool = False
+    min_prob: float = 0.0
+    max_pmis: float | None = None
+
+    def __post_init__(self) -> None:
+        check_range("--min-prob", self.min_prob, 0, 1)
+        check_range("--max-pmis", self.max_pmis, 0, 1)
