@@ -1,0 +1,28 @@
+"""polygeno report"""
+
+import click
+
+from polygeno.cli.help import Command, option
+from polygeno.cli.subset import chosen_subset, region_options, sample_options
+
+
+@click.command(
+    cls=Command,
+    short_help="Write an HTML page on the quality of the calls.",
+    example="polygeno report calls.vcf.gz -o report.html",
+)
+@click.argument("calls")
+@region_options
+@sample_options
+@option("-o", "--output", group="Output", metavar="FILE", required=True, help="- for stdout.")
+def report(calls: str, output: str, **choices: str | None) -> None:
+    """Write one self-contained HTML page on CALLS, the output of `polygeno fit`.
+
+    It shows the estimates over sites, the sites kept at each threshold, suspect samples, principal
+    components, and genotype plots of typical and worst sites.
+    """
+    subset = chosen_subset(**choices)
+
+    from polygeno.report.page import write_report
+
+    write_report(calls, output, subset=subset)

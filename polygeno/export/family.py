@@ -1,0 +1,92 @@
+"""The one full-sib family that a linkage map is built from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from polygeno.arrays import UNKNOWN, Ints
+from polygeno.called import CalledFile, info_numbers
+from polygeno.errors import OptionError, PolygenoError
+from polygeno.samples.names import KnownNames, nearest, some_names
+from polygeno.samples.pedigree import Pedigree
+from polygeno.samples.sheet import read_sheet
+from polygeno.vcf.reader import Chunk
+
+
+@dataclass(frozen=True)
+class Parent:
+    name: str
+    place: int | None  # in INFO/PDS
+    column: int | None  # among the chosen samples
+
+    def dosage(self, chunk: Chunk, site: int, calls: Ints) -> int:
+        """PDS, which parents without reads have too; for a parent not in it, the call."""
+        if self.place is None:
+            return int(calls[self.column])
+        dosage = info_numbers(chunk, site, "PDS", self.place + 1)[self.place]
+        return int(dosage) if np.isfinite(dosage) else UNKNOWN
+
+
+@dataclass(frozen=True)
+class Family:
+    parents: tuple[Parent, Parent]
+    offspring: list[int]  # among the chosen samples
+
+    @property
+    def headings(self) -> list[str]:
+        first, second = (parent.name for parent in self.parents)
+        return [first, f"{second}_self" if first == second else second]
+
+    def ploidies(self, chunk: Chunk, site: int, of_offspring: int) -> tuple[int, int]:
+        """The parents' ploidies, which average to that of the offspring. 0 where nothing tells."""
+        for parent, order in zip(self.parents, (1, -1), strict=True):
+            own = 0 if parent.column is None else int(chunk.called_ploidy()[site, parent.column])
+            if own > 1:  # a lone "." says nothing
+                first, second = (own, 2 * of_offspring - own)[::order]
+                return first, second
+        return (0, 0) if of_offspring % 2 else (of_offspring, of_offspring)
+
+
+def find_family(calls: CalledFile, names: Sequence[str], sheet: str | None) -> Family:
+    """The cross of `names`, or else the one fitted. A sheet tells which samples are in it."""
+    fitted = calls.parents
+    if len(names) > 2:
+        raise OptionError("--parents takes one name (selfing) or two")
+    if not names and not 1 <= len(fitted) <= 2:
+        found = f"the parents {some_names(fitted)}" if fitted else "no family model"
+        raise OptionError(f"{calls.name} has {found}; choose one cross with --parents A,B")
+    if len(fitted) > 2 and sheet is None and len(calls.samples) == len(calls.reader.all_samples):
+        raise OptionError(
+            f"{calls.name} holds several families; pick out this one's offspring with "
+            "--sample-sheet, -s or -S"
+        )
+    names = names or fitted
+    known = KnownNames(calls.reader.all_samples)
+    pedigree = Pedigree(known, read_sheet(sheet, known)[0] if sheet else [], [])
+    mother, father = (_parent(calls, pedigree, known.spelling(names[at])) for at in (0, -1))
+
+    pair = {mother.name, father.name}
+    sheet_has_parents = any(individual.parents for individual in pedigree.by_sample.values())
+    offspring: dict[str, int] = {}  # one column for each individual, as replicates share a call
+    for column, sample in enumerate(calls.samples):
+        individual = pedigree.by_sample[sample]
+        is_child = {parent.name for parent in individual.parents} == pair
+        is_other = individual.blank or individual.name in pair or individual.name in fitted
+        if is_child if sheet_has_parents else not is_other:
+            offspring.setdefault(individual.name, column)
+    if not offspring:
+        raise PolygenoError(f"no chosen sample is a child of {mother.name!r} × {father.name!r}")
+    return Family((mother, father), list(offspring.values()))
+
+
+def _parent(calls: CalledFile, pedigree: Pedigree, name: str) -> Parent:
+    individual = pedigree.find(name, "--parents")
+    own_samples = individual.samples if individual else []
+    columns = [at for at, sample in enumerate(calls.samples) if sample in own_samples]
+    name = individual.name if individual else name
+    place = calls.parents.index(name) if name in calls.parents else None
+    if place is None and not columns:
+        hint = nearest(name, [*calls.parents, *calls.samples])
+        raise PolygenoError(f"--parents: {name!r} is not a fitted parent or a chosen sample{hint}")
+    return Parent(name, place, columns[0] if columns else None)

@@ -1,0 +1,56 @@
+"""A table of what was estimated at each site."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from polygeno.arrays import UNKNOWN, Bools
+from polygeno.called import CalledFile, reads_by_sample, site_name
+from polygeno.export.markers import UniqueNames
+from polygeno.tables import MISSING, format_cell, format_row
+from polygeno.vcf.reader import Chunk
+from polygeno.vcf.record import INFO
+
+_NUMBER = re.compile(r"-?[0-9.]+([eE][-+]?[0-9]+)?")
+
+
+class SiteTable:
+    """Turns chunks into lines, with a column for every INFO tag of the header."""
+
+    def __init__(self, calls: CalledFile, delimiter: str, markers: UniqueNames) -> None:
+        self.delimiter, self.markers = delimiter, markers
+        declared = calls.reader.header.declared["INFO"]
+        self.types = {tag: declaration.type for tag, declaration in declared.items()}
+        self.left_out: Counter[str] = Counter()
+
+    def headings(self) -> list[str]:
+        fixed = ["marker", "chrom", "pos", "ref", "alt", "filter", "mean_depth", "missing_rate"]
+        return [*fixed, *self.types]
+
+    def lines(self, chunk: Chunk, wanted: Bools) -> Iterator[str]:
+        depth = reads_by_sample(chunk).mean(axis=1)
+        missing = (chunk.alt_dosages() == UNKNOWN).mean(axis=1)
+        for site in np.flatnonzero(wanted).tolist():
+            ref, *alts = chunk.alleles(site)
+            start = [
+                self.markers.claim(site_name(chunk, site)), chunk.contigs[site],
+                chunk.positions[site], ref, ",".join(alts) or None,
+                ";".join(chunk.filters(site)) or None, depth[site], missing[site],
+            ]  # fmt: skip
+            info = dict(field.partition("=")[::2] for field in _info_fields(chunk, site))
+            cells = [self._cell(info.get(tag), type_) for tag, type_ in self.types.items()]
+            yield self.delimiter.join([format_row(start, self.delimiter)[:-1], *cells]) + "\n"
+
+    def _cell(self, text: str | None, type_: str) -> str:
+        if type_ == "Flag":
+            return "0" if text is None else "1"
+        if text is None or text in ("", "."):
+            return MISSING
+        # A negative number must not be guarded as a formula would be.
+        return text if _NUMBER.fullmatch(text) else format_cell(text, self.delimiter)
+
+
+def _info_fields(chunk: Chunk, site: int) -> list[str]:
+    return chunk.columns[site][INFO].decode().split(";")

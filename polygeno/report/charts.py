@@ -1,0 +1,165 @@
+"""The report's summary figures."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from polygeno.arrays import Floats, Ints
+from polygeno.report.sample_checks import Components
+from polygeno.report.style import (
+    GREY,
+    INK,
+    MAX_VECTOR_POINTS,
+    PALETTE,
+    label,
+    panels,
+    plain_log_ticks,
+    styled,
+)
+from polygeno.report.tally import MEASURES, Tally
+
+TITLES = {
+    "BIAS": "Allelic bias",
+    "OD": "Overdispersion",
+    "SEQERR": "Sequencing error",
+    "PMIS": "Share of wrong calls (PMIS)",
+    "HINDHE": "Hind/He",
+    "depth": "Reads a sample",
+}
+LOG_SCALED = ("BIAS", "OD", "SEQERR", "depth")
+SUSPECT = "#D55E00"
+_PLOIDY_COLOURS = [colour for colour in PALETTE if colour != SUSPECT]
+MAX_NAMED_POINTS = 8
+
+
+@styled()
+def site_histograms(measures: Floats, ploidy: Ints) -> Figure:
+    """From [site, measure]."""
+    ideals = {"BIAS": 1.0, "HINDHE": float(np.mean((ploidy - 1) / np.maximum(ploidy, 1)))}
+    figure, axes = panels(len(MEASURES), 3.8, 2.4)
+    for panel, name, column in zip(axes, MEASURES, measures.T, strict=True):
+        values = column[~np.isnan(column)]
+        panel.set_title(TITLES[name], weight="bold", size=9)
+        if not len(values):
+            panel.text(0.5, 0.5, "not in this file", ha="center", color=GREY)
+            panel.set(xticks=[], yticks=[])
+            continue
+        panel.set_title(f"median {np.median(values):.3g}", loc="right", size=8, color="#555555")
+        _histogram(panel, values, name in LOG_SCALED and values.max() > 0)
+        if name in ideals:
+            panel.axvline(ideals[name], color=INK, linewidth=1, linestyle="--")
+    return figure
+
+
+def _histogram(panel: Axes, values: Floats, is_log: bool) -> None:
+    # The last bars take in the far tails, which would otherwise squeeze the rest.
+    low, high = np.quantile(values[values > 0] if is_log else values, [0.002, 0.998])
+    if is_log:
+        low, high = low / 1.2, high * 1.2
+        edges = np.geomspace(low, high, 41)
+        panel.set_xscale("log")
+        plain_log_ticks(panel.xaxis, low, high)
+    else:
+        edges = np.linspace(min(low, 0), max(high, 0.01), 41)
+    counts, _ = np.histogram(np.clip(values, edges[0], edges[-1]), edges)
+    panel.stairs(counts / len(values), edges, fill=True, color=PALETTE[0], alpha=0.85)
+    panel.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    panel.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    panel.set_ylabel("of sites")
+
+
+class SampleCharts:
+    """Plots with a point for each sample: coloured by ploidy, suspects and parents marked."""
+
+    def __init__(
+        self,
+        tally: Tally,
+        samples: Sequence[str],
+        suspects: Collection[int],
+        parents: Collection[str],
+    ) -> None:
+        self.tally, self.samples = tally, samples
+        self.is_suspect = np.isin(np.arange(len(samples)), list(suspects))
+        self.is_parent = np.array([sample in parents for sample in samples])
+
+    @styled()
+    def quality(self) -> Figure:
+        tally = self.tally
+        figure, axes = panels(3, 3.8, 3.3)
+        depth = np.where(tally.depth.value > 0, tally.depth.value, np.nan)
+        measures = {
+            "share of calls missing": tally.missing,
+            "share of sites where an outlier": tally.outliers,
+            "Hind/He": tally.hind_he,
+        }
+        for panel, (name, mean) in zip(axes, measures.items(), strict=True):
+            self._scatter(panel, depth, mean.value)
+            top = 1.1 * np.nanmax(mean.value, initial=0.01)
+            panel.set(xlabel="reads a site", ylabel=name, ylim=(-0.04 * top, top))
+            if np.isfinite(depth).any() and np.nanmax(depth) > 8 * np.nanmin(depth):
+                panel.set_xscale("log")
+                plain_log_ticks(panel.xaxis, np.nanmin(depth), np.nanmax(depth))
+        return _with_legend(figure)
+
+    @styled()
+    def components(self, components: Components) -> Figure:
+        figure, axes = panels(len(components.explained) // 2, 5.7, 4.2)
+        names = [f"PC{at + 1} ({share:.1%})" for at, share in enumerate(components.explained)]
+        for panel, first in zip(axes, (0, 2), strict=False):
+            self._scatter(panel, *components.scores[:, first : first + 2].T)
+            panel.set(xlabel=names[first], ylabel=names[first + 1])
+        return _with_legend(figure)
+
+    def _scatter(self, panel: Axes, x: Floats, y: Floats) -> None:
+        size = float(np.clip(3000 / len(x), 4, 22))
+        is_many = len(x) > MAX_VECTOR_POINTS
+        for number, ploidy in enumerate(np.unique(self.tally.ploidy)):
+            mask = self.tally.ploidy == ploidy
+            colour = _PLOIDY_COLOURS[number % len(_PLOIDY_COLOURS)]
+            panel.scatter(
+                x[mask], y[mask], size, colour, alpha=0.7, linewidths=0, rasterized=is_many,
+                label=f"ploidy {ploidy}",
+            )  # fmt: skip
+        for name, mask, marker, edge in (
+            ("suspect", self.is_suspect, "o", SUSPECT),
+            ("parent", self.is_parent, "D", INK),
+        ):
+            if mask.any():
+                panel.scatter(
+                    x[mask], y[mask], 55, "none", marker=marker, edgecolors=edge, label=name,
+                    rasterized=is_many,
+                )  # fmt: skip
+        self._name_points(panel, np.column_stack([x, y]))
+
+    def _name_points(self, panel: Axes, points: Floats) -> None:
+        """Name marked samples, furthest out first, where the name has room."""
+        drawn = np.isfinite(points).all(axis=1)
+        if not drawn.any():
+            return
+        places = (points - points[drawn].min(axis=0)) / (np.ptp(points[drawn], axis=0) + 1e-12)
+        distance = np.linalg.norm(places - np.median(places[drawn], axis=0), axis=1)
+        marked = np.flatnonzero(drawn & (self.is_parent | (self.is_suspect & (distance > 0.2))))
+        named: list[int] = []
+        for sample in marked[np.argsort(-distance[marked])].tolist():
+            is_crowded = (np.abs(places[named] - places[sample]) < [0.4, 0.06]).all(axis=1).any()
+            if is_crowded or len(named) == MAX_NAMED_POINTS:
+                continue
+            named.append(sample)
+            side = -1 if places[sample, 0] > 0.6 else 1
+            panel.annotate(
+                label(self.samples[sample], 20), tuple(points[sample]), (7 * side, 2), size=7.5,
+                textcoords="offset points", ha="left" if side > 0 else "right", in_layout=False,
+                path_effects=[withStroke(linewidth=2.5, foreground="white")],
+            )  # fmt: skip
+
+
+def _with_legend(figure: Figure) -> Figure:
+    handles, names = figure.axes[0].get_legend_handles_labels()
+    figure.legend(
+        handles, names, loc="outside lower center", ncols=8, handletextpad=0.1, fontsize=8
+    )
+    return figure

@@ -1,0 +1,183 @@
+"""The genotype plot of Gerard et al. (Figure 3): each sample's reads among the dosages' lines."""
+
+from collections.abc import Collection, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba_array
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
+from matplotlib.ticker import MaxNLocator
+
+from polygeno.arrays import UNKNOWN, Bools, Floats
+from polygeno.errors import OptionError
+from polygeno.model.reads import expected_alt_share
+from polygeno.report.site_view import SiteView
+from polygeno.report.style import (
+    GREY,
+    INK,
+    MAX_PANELS,
+    MAX_VECTOR_POINTS,
+    PALETTE,
+    label,
+    panels,
+    styled,
+)
+
+# On axes shorter than this, samples with the same counts would hide each other.
+JITTER_BELOW = 40
+MAX_NAMED_POINTS = 5
+_COLOURS = to_rgba_array(PALETTE)
+_KEYS: dict[str, dict[str, Any]] = {
+    "sure call": {"marker": "o", "color": INK, "markeredgewidth": 0},
+    "doubtful call": {"marker": "o", "color": INK, "markeredgewidth": 0, "alpha": 0.25},
+    "no call": {"marker": "o", "color": GREY, "markerfacecolor": "none", "markersize": 5},
+    "outlier": {"marker": "x", "color": INK},
+    "parent": {"marker": "D", "color": INK, "markerfacecolor": "white"},
+    "deeper than shown": {"marker": "^", "color": INK, "markeredgewidth": 0},
+}
+
+
+@styled()
+def genotype_figure(
+    sites: Sequence[SiteView],
+    samples: Sequence[str],
+    parents: Collection[str],
+    remarks: Sequence[str] = (),
+    across: int = 3,
+) -> Figure:
+    """A panel for each site and ploidy. `remarks` go above the sites' names."""
+    wanted = [
+        (site, ploidy, remarks[at] if remarks else "")
+        for at, site in enumerate(sites)
+        for ploidy in _ploidies(site)
+    ]
+    if len(wanted) > MAX_PANELS:
+        raise OptionError(f"that would be {len(wanted)} panels; the limit is {MAX_PANELS}")
+    size = 4.8 if len(wanted) == 1 else 3.8
+    figure, axes = panels(len(wanted), size, size + 0.5, across)
+    is_parent = np.array([sample in parents for sample in samples])
+    shown: set[str] = set()
+    for panel, (site, ploidy, remark) in zip(axes, wanted, strict=True):
+        shown |= _draw_site(panel, site, ploidy, samples, is_parent)
+        _describe(panel, site, remark, ploidy if len(_ploidies(site)) > 1 else 0)
+    keys = {name: Line2D([], [], linestyle="", **_KEYS[name]) for name in _KEYS if name in shown}
+    keys["ALT dosage"] = Line2D([], [], color=INK, linewidth=0.8)
+    figure.legend(
+        keys.values(), keys, loc="outside lower center", ncols=4 if len(wanted) == 1 else 7,
+        handletextpad=0.4, columnspacing=1.2, handlelength=1.2, fontsize=8,
+    )  # fmt: skip
+    return figure
+
+
+def _ploidies(site: SiteView) -> list[int]:
+    with_reads = site.ploidy[site.ref_reads + site.alt_reads > 0]
+    return np.unique(with_reads).tolist() or [int(site.ploidy.max())]
+
+
+def _draw_site(
+    panel: Axes, site: SiteView, ploidy: int, samples: Sequence[str], is_parent: Bools
+) -> set[str]:
+    """Returns the keys that the legend needs."""
+    points = np.column_stack([site.alt_reads, site.ref_reads]).astype(float)
+    longest = points.max(axis=1)
+    present = (site.ploidy == ploidy) & (longest > 0)
+    limit = _axis_limit(longest[present])
+    # A very deep sample moves in along its ray, so that it keeps its read ratio.
+    beyond = longest > limit
+    points[beyond] *= (0.97 * limit / longest[beyond])[:, None]
+    if limit < JITTER_BELOW:
+        points += np.random.default_rng(0).uniform(-0.2, 0.2, points.shape)
+    _draw_lines(panel, site, ploidy, limit)
+
+    colours = _COLOURS[site.dosage % len(PALETTE)]
+    faded = colours.copy()
+    faded[:, 3] = np.interp(np.nan_to_num(site.certainty, nan=1), [0.4, 1], [0.15, 0.95])
+    outlier = present & site.outlier
+    uncalled = present & ~outlier & (site.dosage == UNKNOWN)
+    called = present & ~outlier & ~uncalled
+    size = float(np.clip(4000 / max(present.sum(), 1), 6, 26))
+
+    def scatter(mask: Bools, **style: Any) -> None:
+        is_many = mask.sum() > MAX_VECTOR_POINTS
+        panel.scatter(*points[mask].T, rasterized=is_many, clip_on=False, zorder=3, **style)
+
+    for mask, marker in ((called & ~beyond, "o"), (called & beyond, "^")):
+        scatter(mask, c=faded[mask], s=size * (1 + (marker == "^")), marker=marker, linewidths=0)
+    scatter(uncalled, facecolors="none", edgecolors=GREY, s=size, linewidths=0.7)
+    scatter(outlier, color=INK, marker="x", s=30, linewidths=1.2)
+    parent = present & is_parent
+    colours[~called] = 0
+    scatter(parent, c=colours[parent], edgecolors=INK, marker="D", s=55, linewidths=1.2)
+    for mask in (parent, outlier & ~parent):
+        for sample in np.flatnonzero(mask).tolist() if mask.sum() <= MAX_NAMED_POINTS else ():
+            _name_point(panel, samples[sample], points[sample], limit)
+
+    panel.set(xlim=(-0.03 * limit, 1.06 * limit), ylim=(-0.03 * limit, 1.06 * limit), aspect=1)
+    for axis in (panel.xaxis, panel.yaxis):
+        axis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+    masks = [called, called, uncalled, outlier, parent, present & beyond]
+    return {name for name, mask in zip(_KEYS, masks, strict=True) if mask.any()}
+
+
+def _axis_limit(reads: Floats) -> float:
+    """Long enough for every sample, unless a few would squeeze the rest into a corner."""
+    if not len(reads):
+        return 5.0
+    bulk = np.quantile(reads, 0.95, method="lower")
+    is_squeezed = len(reads) >= 10 and reads.max() > 2 * bulk
+    return max(5.0, 1.5 * bulk if is_squeezed else 1.05 * reads.max())
+
+
+def _draw_lines(panel: Axes, site: SiteView, ploidy: int, limit: float) -> None:
+    if not ploidy or np.isnan(site.bias + site.seq_error):
+        return
+    shares = expected_alt_share(np.arange(ploidy + 1) / ploidy, site.seq_error, site.bias)
+    for dosage, share in enumerate(shares):
+        x, y = limit * np.array([share, 1 - share]) / max(share, 1 - share)
+        colour = PALETTE[dosage % len(PALETTE)]
+        panel.plot([0, x], [0, y], color=colour, linewidth=0.9, zorder=2)
+        if dosage % -(-ploidy // 16) == 0:
+            panel.text(
+                1.03 * x, 1.03 * y, str(dosage), color=colour, ha="center", va="center",
+                weight="bold", size=9 if ploidy <= 8 else 7,
+            )  # fmt: skip
+
+
+def _name_point(panel: Axes, name: str, point: Floats, limit: float) -> None:
+    side = -1 if point[0] > 0.6 * limit else 1
+    panel.annotate(
+        label(name, 20), (point[0], point[1]), (7 * side, 3), textcoords="offset points", size=7.5,
+        ha="left" if side > 0 else "right", color=INK, zorder=4, in_layout=False,
+        path_effects=[withStroke(linewidth=2.5, foreground="white")],
+    )  # fmt: skip
+
+
+def _describe(panel: Axes, site: SiteView, remark: str, ploidy: int) -> None:
+    estimates = [
+        f"{name} {value:.{digits}g}"
+        for name, value, digits in (
+            ("bias", site.bias, 3),
+            ("OD", site.overdispersion, 2),
+            ("error", site.seq_error, 2),
+            ("PMIS", round(site.pmis, 3), 2),
+        )
+        if not np.isnan(value)
+    ]
+    facts = [
+        remark,
+        f"ploidy {ploidy}" if ploidy else "",
+        f"parents' dosages {label(site.parental_dosages, 14)}" if site.parental_dosages else "",
+        f"FILTER {label(';'.join(site.filters))}" if site.filters else "",
+    ]
+    lines = [" · ".join(filter(None, facts)), "   ".join(estimates) or "not fitted"]
+    subtitle = "\n".join(filter(None, lines))
+    panel.set_title(label(site.name, 40), pad=17 + 10 * subtitle.count("\n"), weight="bold", size=9)
+    panel.annotate(
+        subtitle, (0, 1), (0, 5), xycoords="axes fraction", textcoords="offset points", size=7.5,
+        color="#555555",
+    )  # fmt: skip
+    panel.set_xlabel(f"ALT reads ({label(' + '.join(site.alts) or 'none', 16)})")
+    panel.set_ylabel(f"REF reads ({label(site.ref, 16)})")

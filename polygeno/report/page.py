@@ -1,0 +1,203 @@
+"""`polygeno report`: one self-contained page on the quality of a run."""
+
+import os
+from collections.abc import Iterable
+from contextlib import closing
+from importlib.resources import files
+from string import Template
+
+import numpy as np
+
+from polygeno import __version__
+from polygeno.called import EVERYTHING, CalledFile, Subset
+from polygeno.errors import PolygenoError
+from polygeno.output import atomic_output
+from polygeno.report.charts import SampleCharts, site_histograms
+from polygeno.report.genotype_plot import genotype_figure
+from polygeno.report.markup import Markup, element, picture, table
+from polygeno.report.sample_checks import find_suspects, principal_components
+from polygeno.report.site_view import SiteView
+from polygeno.report.tally import CALL_RATES, MEASURES, PMIS_THRESHOLDS, Tally
+
+MAX_LISTED_SUSPECTS = 30
+
+
+def write_report(path: str, output: str | None, *, subset: Subset = EVERYTHING) -> None:
+    with closing(CalledFile(path, subset)) as calls, atomic_output(output, calls.inputs) as file:
+        calls.require("FORMAT", "DS")
+        calls.require("INFO", "PMIS")
+        tally = Tally(len(calls.samples))
+        for chunk in calls.chunks():
+            tally.add(chunk)
+        if not tally.fitted:
+            raise PolygenoError(f"{calls.name} has no fitted sites to report on")
+        file.write(Report(calls, tally).html().encode(errors="replace"))
+
+
+class Report:
+    def __init__(self, calls: CalledFile, tally: Tally) -> None:
+        self.calls, self.tally = calls, tally
+        self.measures = np.array(tally.measures.items())
+        self.suspects = find_suspects(tally)
+        self.components = principal_components(tally.frequencies.items())
+        self.charts = SampleCharts(tally, calls.samples, self.suspects, calls.parents)
+
+    def html(self) -> str:
+        sections = {
+            "Sites": self._sites(),
+            "Thresholds": self._thresholds(),
+            "Samples": self._samples(),
+            "Structure": self._structure(),
+            "Typical sites": self._typical_sites(),
+            "Worst sites": self._worst_sites(),
+            "Run": self._run(),
+        }
+        anchors = {name: name.lower().replace(" ", "-") for name in sections}
+        title = f"Genotypes in {os.path.basename(self.calls.name)}"
+        body = element(
+            "main",
+            element("h1", title),
+            self._headlines(),
+            element("nav", *(element("a", name, href=f"#{anchors[name]}") for name in sections)),
+            *(
+                element("section", element("h2", name), *content, id=anchors[name])
+                for name, content in sections.items()
+            ),
+        )
+        template = Template(files("polygeno.report").joinpath("page.html").read_text("utf-8"))
+        return template.substitute(title=element("title", title), body=body)
+
+    def _headlines(self) -> Markup:
+        tally = self.tally
+        figures = {
+            f"sites fitted, of {tally.sites:,}": f"{tally.fitted:,}",
+            "samples": f"{len(self.calls.samples):,}",
+            "reads a genotype": f"{tally.depth.value.mean():,.1f}",
+            "of calls missing": f"{tally.missing.value.mean():.1%}",
+            "expected wrong (PMIS)": f"{self.measures[:, MEASURES.index('PMIS')].mean():.1%}",
+            "suspect samples": f"{len(self.suspects):,}",
+        }
+        cards = (element("div", element("b", value), name) for name, value in figures.items())
+        return element("div", *cards, class_="figures")
+
+    def _sites(self) -> list[Markup]:
+        sampled = len(self.measures) < self.tally.fitted
+        which = f"a random {len(self.measures):,} of the" if sampled else "all"
+        text = (
+            f"Estimates at {which} fitted sites. Dashed lines mark no bias (below 1, REF reads are "
+            "favoured) and the Hind/He of an outbred population. Sites well above that line may be "
+            "collapsed paralogs."
+        )
+        figure = site_histograms(self.measures, self.tally.ploidy)
+        return [element("p", text), picture(figure, "Histograms of the estimates at each site")]
+
+    def _thresholds(self) -> list[Markup]:
+        tally = self.tally
+
+        def count(sites: int) -> Markup:
+            return element("span", f"{sites:,} ", element("small", f"{sites / tally.sites:.0%}"))
+
+        rates = (f"{rate:.0%} called" if rate else "any call rate" for rate in CALL_RATES)
+        rows = (
+            [f"{pmis:g}" if pmis < 1 else "any", *map(count, kept)]
+            for pmis, kept in zip(PMIS_THRESHOLDS, tally.kept.tolist(), strict=True)
+        )
+        text = "Sites that pass FILTER, by the highest PMIS and lowest call rate that you accept."
+        parts = [element("p", text), table(["--max-pmis", *rates], rows)]
+        if tally.filters:
+            declared = self.calls.reader.header.declared["FILTER"]
+            reasons = (
+                [name, count(sites), declared[name].description if name in declared else ""]
+                for name, sites in tally.filters.most_common()
+            )
+            parts.append(table(["FILTER", "sites", "meaning"], reasons, "with-remarks"))
+        return parts
+
+    def _samples(self) -> list[Markup]:
+        listed = list(self.suspects)[:MAX_LISTED_SUSPECTS]
+        text = "No sample stands out from the rest."
+        if listed:
+            text = (
+                "These samples stand out from the rest. Frequent outliers or a high Hind/He suggest "
+                "mixed DNA, a higher ploidy or wrong parents; a low Hind/He, inbreeding or a lower "
+                "ploidy."
+            )
+        if len(listed) < len(self.suspects):
+            text += f" The first {len(listed)} are here, and the others among all samples below."
+        everyone = range(len(self.calls.samples))
+        return [
+            element("p", text),
+            *([self._sample_table(listed)] if listed else []),
+            picture(self.charts.quality(), "Missing calls, outliers and Hind/He against depth"),
+            element("details", element("summary", "All samples"), self._sample_table(everyone)),
+        ]
+
+    def _sample_table(self, samples: Iterable[int]) -> Markup:
+        tally = self.tally
+        columns = {
+            "ploidy": (tally.ploidy, "d"),
+            "reads a site": (tally.depth.value, ",.1f"),
+            "missing": (tally.missing.value, ".1%"),
+            "mean doubt": (tally.doubt.value, ".1%"),
+            "outlier": (tally.outliers.value, ".1%"),
+            "Hind/He": (tally.hind_he.value, ".2f"),
+        }
+        if self.components:
+            columns |= {f"PC{at + 1}": (self.components.scores[:, at], ".2f") for at in (0, 1)}
+        rows = (
+            [
+                self.calls.samples[sample],
+                *(
+                    "–" if np.isnan(v[sample]) else format(v[sample], s)
+                    for v, s in columns.values()
+                ),
+                ", ".join(self.suspects.get(sample, [])),
+            ]
+            for sample in samples
+        )
+        return table(["sample", *columns, "suspect for"], rows, "with-remarks")
+
+    def _structure(self) -> list[Markup]:
+        if self.components is None:
+            return [element("p", "Too few samples or variable sites for principal components.")]
+        text = (
+            f"Principal components of the posterior mean dosages at {self.components.sites:,} "
+            "variable sites. A sample with few reads is drawn towards the centre."
+        )
+        return [element("p", text), picture(self.charts.components(self.components), "PCA")]
+
+    def _typical_sites(self) -> list[Markup]:
+        views = sorted(self.tally.typical.items(), key=lambda view: view.pmis)
+        if not views:
+            return [element("p", "No site varies.")]
+        quartiles = {"lower quartile": 0.25, "median": 0.5, "upper quartile": 0.75}
+        places = {int(share * len(views)): f"{name} PMIS" for name, share in quartiles.items()}
+        text = (
+            "Each point is a sample, coloured by its call. Each line is where an ALT dosage is "
+            "expected under the site's bias and error."
+        )
+        chosen = {remark: views[place] for place, remark in places.items()}
+        return [element("p", text), self._genotype_plots(chosen)]
+
+    def _worst_sites(self) -> list[Markup]:
+        chosen: dict[str, SiteView] = {}
+        for remark, worst in self.tally.worst.items():
+            shown = {view.name for view in chosen.values()}
+            if fresh := [view for view in worst.items() if view.name not in shown]:
+                chosen[remark] = fresh[0]
+        text = "The worst by three measures, none shown twice. Draw others with polygeno plot."
+        return [element("p", text), self._genotype_plots(chosen)]
+
+    def _genotype_plots(self, views: dict[str, SiteView]) -> Markup:
+        samples, parents = self.calls.samples, self.calls.parents
+        figure = genotype_figure(list(views.values()), samples, parents, list(views))
+        return picture(figure, "Genotype plots of " + ", ".join(v.name for v in views.values()))
+
+    def _run(self) -> list[Markup]:
+        lines = [
+            f"{key}={value if len(value) <= 2000 else value[:2000] + '…'}"
+            for key, value in self.calls.reader.header.meta
+            if key.startswith("polygeno")
+        ]
+        text = f"From the header of the calls. This page is by polygeno {__version__}."
+        return [element("p", text), element("pre", "\n".join(lines))]

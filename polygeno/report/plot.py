@@ -1,0 +1,77 @@
+"""`polygeno plot`: finding the sites that were asked for, and drawing them."""
+
+import re
+from collections.abc import Sequence
+from contextlib import closing
+
+from polygeno.called import EVERYTHING, CalledFile, Subset
+from polygeno.errors import OptionError, PolygenoError
+from polygeno.report.genotype_plot import genotype_figure
+from polygeno.report.site_view import SiteView, SiteViews
+from polygeno.report.style import MAX_PANELS, image_format, save
+from polygeno.samples.names import nearest, some_names
+from polygeno.vcf.indexed import find_index
+from polygeno.vcf.record import CHROM, ID, POS, Record
+from polygeno.vcf.regions import Region
+
+
+def plot_sites(
+    path: str,
+    sites: Sequence[str],
+    output: str,
+    *,
+    subset: Subset = EVERYTHING,
+    parents: Sequence[str] = (),
+) -> None:
+    """Save the genotype plots of `sites`, each an ID or CONTIG:POS, in the order given."""
+    image_format(output)
+    sites = list(dict.fromkeys(sites))
+    if not 1 <= len(sites) <= MAX_PANELS:
+        raise OptionError(f"--site takes from 1 to {MAX_PANELS} sites, not {len(sites)}")
+    with closing(CalledFile(path, subset)) as calls:
+        calls.require("FORMAT", "DS")
+        for name in parents:
+            if name not in calls.samples:
+                hint = nearest(name, calls.samples)
+                raise PolygenoError(f"--parents: {name!r} is not among the samples{hint}")
+        is_indexed = not calls.reader.is_stream and find_index(path)
+        found = _find_by_position(path, calls.samples, sites) if is_indexed else {}
+        if len(found) < len(sites):
+            found = _find(calls, sites)
+        if absent := [site for site in sites if site not in found]:
+            raise PolygenoError(
+                f"{calls.name} has no site {some_names(absent)}; give an ID, or CONTIG:POS"
+            )
+        views = [view for site in sites for view in found[site]]
+        save(genotype_figure(views, calls.samples, {*calls.parents, *parents}), output, [path])
+
+
+def _find_by_position(
+    path: str, samples: Sequence[str], sites: Sequence[str]
+) -> dict[str, list[SiteView]]:
+    places = [re.fullmatch(r"(.+):([0-9]{1,18})", site) for site in sites]
+    regions = [Region(place[1], int(place[2]), int(place[2])) for place in places if place]
+    if len(regions) < len(sites):
+        return {}
+    with closing(CalledFile(path, Subset(regions, samples))) as calls:
+        return _find(calls, sites)
+
+
+def _find(calls: CalledFile, sites: Sequence[str]) -> dict[str, list[SiteView]]:
+    found: dict[str, list[SiteView]] = {}
+    wanted = {site.encode(errors="replace") for site in sites}
+    for batch in calls.reader.batches():
+        for record in batch:
+            for name in wanted.intersection(_names(record)):
+                views = found.setdefault(name.decode(), [])
+                views.append(SiteViews(calls.reader.parse([record])).view(0))
+                if len(views) > MAX_PANELS:
+                    raise PolygenoError(f"over {MAX_PANELS} records match {name.decode()!r}")
+    return found
+
+
+def _names(record: Record) -> list[bytes]:
+    """Its IDs, its place, and its place as `export` spells it."""
+    columns = record.outline()
+    place = columns[CHROM], columns[POS]
+    return [*columns[ID].split(b";"), b":".join(place), b"_".join(place)]

@@ -1,0 +1,70 @@
+"""All that is drawn of one site, copied out of its chunk."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from polygeno.arrays import Bools, Floats, Ints
+from polygeno.called import (
+    OUTLIER_THRESHOLD,
+    doubt,
+    failed_filters,
+    info_numbers,
+    main_alt,
+)
+from polygeno.vcf.reader import Chunk
+
+
+@dataclass(frozen=True)
+class SiteView:
+    """Where there are several ALT alleles, their reads and dosages are added up."""
+
+    name: str
+    ref: str
+    alts: tuple[str, ...]  # those with reads
+    filters: list[str]
+    ref_reads: Ints  # [sample]
+    alt_reads: Ints
+    dosage: Ints  # UNKNOWN without a call
+    ploidy: Ints
+    certainty: Floats  # of the call
+    outlier: Bools
+    bias: float
+    overdispersion: float
+    seq_error: float
+    pmis: float
+    parental_dosages: str  # INFO/PDS
+
+
+class SiteViews:
+    """The sites of a chunk, each made into a view when it is asked for."""
+
+    def __init__(self, chunk: Chunk) -> None:
+        self.chunk = chunk
+        self.doubt = doubt(chunk)
+        self.outlier = chunk.format_values("OP", 1)[..., 0] > OUTLIER_THRESHOLD
+
+    def view(self, site: int) -> SiteView:
+        chunk = self.chunk
+        first, end = chunk.depths.first_row[site : site + 2]
+        reads = chunk.depths.reads[first:end].astype(np.int64)
+        ref, *alts = chunk.alleles(site)
+        read_alts = [alt for alt, counts in zip(alts, reads[1:], strict=True) if counts.any()]
+        alt = main_alt(chunk, site)
+        return SiteView(
+            name="  ".join([*chunk.ids(site)[:1], chunk.describe(site)]),
+            ref=ref,
+            alts=tuple(read_alts or alts[:1]),
+            filters=failed_filters(chunk, site),
+            ref_reads=reads[0].copy(),
+            alt_reads=reads[1:].sum(axis=0),
+            dosage=chunk.alt_dosages()[site].copy(),
+            ploidy=chunk.called_ploidy()[site].copy(),
+            certainty=1 - self.doubt[site],
+            outlier=self.outlier[site].copy(),
+            bias=info_numbers(chunk, site, "BIAS", alt + 1)[alt],
+            overdispersion=info_numbers(chunk, site, "OD", 1)[0],
+            seq_error=info_numbers(chunk, site, "SEQERR", 1)[0],
+            pmis=info_numbers(chunk, site, "PMIS", 1)[0],
+            parental_dosages=chunk.info_text(site, "PDS") or "",
+        )
