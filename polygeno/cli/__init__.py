@@ -1,15 +1,33 @@
 """The command line: one file a subcommand. numba is imported only once the options are good."""
 
+import gc
+import os
+
 import click
 
 from polygeno import __version__
+from polygeno.cli.failure import run
+from polygeno.cli.fit import fit
+from polygeno.cli.learn import learn
+
+_LIBRARY_THREADS = (
+    "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)  # fmt: skip
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.group(
+    commands=[fit, learn],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
 @click.version_option(__version__, prog_name="polygeno")
 def polygeno() -> None:
     """Polyploid genotypes from the allele depths in a VCF."""
 
 
 def main() -> None:
-    polygeno()
+    # --threads is the ceiling, so BLAS gets none of its own. It reads these when numpy loads.
+    os.environ.update(dict.fromkeys(_LIBRARY_THREADS, "1"))
+    # Importing numba, and compiling, make millions of objects that are not garbage.
+    gc.set_threshold(200_000, 50, 100)
+    run(polygeno)

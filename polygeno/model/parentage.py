@@ -32,3 +32,9 @@ def parentage_scores(cohort: Cohort, likelihood: Floats32, prior: Floats32) -> l
         None if mother == UNKNOWN else round(score, 2)
         for mother, score in zip(cohort.mother, scores.tolist(), strict=True)
     ]
+
+
+def suspects(scores: list[float | None]) -> list[int]:
+    """The individuals that are unlikely to be their stated parents' children, worst first."""
+    found = [(score, i) for i, score in enumerate(scores) if score is not None]
+    return [individual for score, individual in sorted(found) if score < SUSPECT_SCORE]

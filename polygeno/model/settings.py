@@ -71,6 +71,7 @@ class Settings:
     backcrosses: int = 0
     intermatings: int = 0
     selfings: int = 0
+    linkage: str | None = None  # "neighbours" (with relatives), or "structure" for relatives alone
 
     def __post_init__(self) -> None:
         if self.model not in MODELS:
@@ -102,6 +103,8 @@ class Settings:
                 )
         if self.subgenomes and len(self.subgenomes) != 2:
             raise OptionError("--subgenomes takes two ploidies, such as 2+4")
+        if self.linkage and self.model == "inbred-lines":
+            raise OptionError("--linkage and --structure do not go with --model inbred-lines")
         if self.selfed_lines and self.model != "inbred-lines":
             raise OptionError("--mating goes with --model inbred-lines")
         if (self.selfing_rate or self.inheritance) and self.model not in ("auto", "hw"):
@@ -140,3 +143,23 @@ class Thresholds:
     def __post_init__(self) -> None:
         check_range("--min-prob", self.min_prob, 0, 1)
         check_range("--max-pmis", self.max_pmis, 0, 1)
+
+
+def spell_setting(name: str, value: object) -> str:
+    """A field of Settings as the user would type it."""
+    flags: dict[tuple[str, object], str] = {
+        ("learn", False): "--no-learn",
+        ("learn", True): "learned priors",
+        ("linkage", "neighbours"): "--linkage",
+        ("linkage", "structure"): "--structure",
+        ("linkage", None): "neither --linkage nor --structure",
+        ("selfed_lines", True): "--mating self",
+        ("selfed_lines", False): "--mating sib",
+        ("outlier_rate", 0): "--no-outliers",
+        ("double_reduction", None): "--double-reduction estimate",
+    }
+    option = f"--{name.replace('_', '-')}"
+    if isinstance(value, tuple):
+        parts = ("+".join(map(str, p)) if isinstance(p, tuple) else str(p) for p in value)
+        value = ("+" if name == "subgenomes" else ",").join(parts) or None
+    return flags.get((name, value)) or (f"no {option}" if value is None else f"{option} {value}")

@@ -1,0 +1,24 @@
+"""`polygeno learn`: what all sites share, saved so that regions can be fitted apart."""
+
+from typing import Any
+
+import click
+
+from polygeno.cli.help import Command, option
+from polygeno.cli.model_options import job_options, take_job
+
+_EXAMPLE = """polygeno learn reads.vcf.gz --ploidy 4 -o panel.json
+polygeno fit reads.vcf.gz --learned panel.json -r chr1 -o chr1.vcf.gz"""
+
+
+@click.command(cls=Command, example=_EXAMPLE)
+@job_options
+@option("-o", "--output", metavar="FILE", group="Output", show_default="standard output",
+        help="Where the JSON goes.")  # fmt: skip
+def learn(output: str | None, **options: Any) -> None:
+    """Learn what the sites of INPUT share, for `fit --learned`."""
+    job = take_job(options)
+
+    from polygeno.run import run_learn
+
+    run_learn(job, output)

@@ -1,0 +1,120 @@
+"""The options that describe the input and the model, which `fit` and `learn` share."""
+
+from dataclasses import fields
+from typing import Any
+
+import click
+from click.core import ParameterSource
+
+from polygeno.cli.help import option
+from polygeno.cli.values import MODES, NAMES, NUMBERS, PLOIDY, SUBGENOMES, Parsed, together
+from polygeno.errors import OptionError
+from polygeno.job import Job
+from polygeno.model.settings import MODELS, Settings
+
+_EACH_SITE = "estimated at each site"
+_RATE_OR_ESTIMATE = Parsed(
+    "RATE|estimate",
+    lambda text: None if text == "estimate" else float(text),
+    "a rate or 'estimate'",
+)
+
+# fmt: off
+# Those that say how genotypes arise, which `simulate` takes too.
+genotype_options = together([
+    option("--distribution", type=NUMBERS, group="Populations",
+           help="For --model custom: the frequency of each ALT dosage, from 0 up."),
+    option("--selfing-rate", type=float, default=0.0, metavar="RATE", group="Populations",
+           help="Share of offspring that come from selfing."),
+    option("--inheritance", type=MODES, group="Populations",
+           help="Ploidies of the subgenomes, such as 2+2+2; several modes, such as 2+2,4, compete."),
+    option("--subgenomes", type=SUBGENOMES, group="Populations",
+           help="For --model allo: the known parent's ploidy, then the other subgenome's."),
+    option("--generations", type=int, metavar="N", group="Populations",
+           help="For --model inbred-lines: generations of inbreeding."),
+    option("--mating", type=click.Choice(["sib", "self"]), default="sib", group="Populations",
+           help="For --model inbred-lines: full-sib mating or selfing."),
+    option("--double-reduction", type=_RATE_OR_ESTIMATE, default=0.0, metavar="RATE|estimate",
+           group="Families", help="Chance that two of a gamete's chromosomes are sister copies."),
+    option("--backcrosses", type=int, default=0, metavar="N", group="Families",
+           help="Generations of backcrossing to the second parent, after the cross."),
+    option("--intermatings", type=int, default=0, metavar="N", group="Families",
+           help="Generations of random mating after those."),
+    option("--selfings", type=int, default=0, metavar="N", group="Families",
+           help="Generations of selfing after those."),
+])
+
+job_options = together([
+    click.argument("input_path", metavar="INPUT"),
+    option("--ploidy", type=PLOIDY, help="Of every sample that the sheet gives none."),
+    option("--sample-sheet", metavar="FILE",
+           help="Table of sample, and any of ploidy, mother, father, population, individual, blank."),
+    option("-r", "--regions", metavar="CHR:FROM-TO,...", help="Only records whose POS is in these."),
+    option("-R", "--regions-file", metavar="FILE", help="The same, from a file."),
+    option("-s", "--samples", metavar="[^]NAME,...", help="Only these samples; after ^, all but."),
+    option("-S", "--samples-file", metavar="[^]FILE", help="The same, from a file."),
+    option("--depth-field", metavar="TAG[,TAG]", show_default="found from the file",
+           help="The FORMAT field with the allele depths, such as AD or RO,AO."),
+    option("--model", type=click.Choice(MODELS, case_sensitive=False), default="auto",
+           metavar="NAME", group="Model", help=f"The genotype prior: {', '.join(MODELS)}."),
+    option("--no-learn", is_flag=True, group="Model",
+           help="Use updog's fixed priors on the parameters; do not learn them across sites."),
+    option("--linkage", is_flag=True, group="Model",
+           help="Borrow from relatives and nearby sites. The input must be sorted."),
+    option("--structure", is_flag=True, group="Model",
+           help="Borrow from relatives alone, for markers that have no order."),
+    option("--bias", type=float, metavar="H", group="Reads", show_default=_EACH_SITE,
+           help="Allelic bias; below 1, REF reads are favoured."),
+    option("--overdispersion", type=float, metavar="TAU", group="Reads", show_default=_EACH_SITE,
+           help="0 makes the reads binomial."),
+    option("--seq-error", type=float, metavar="RATE", group="Reads", show_default=_EACH_SITE,
+           help="Sequencing error rate."),
+    option("--outlier-rate", type=float, metavar="RATE", group="Reads", show_default=_EACH_SITE,
+           help="Share of samples whose reads are outliers."),
+    option("--no-outliers", is_flag=True, group="Reads", help="The same as --outlier-rate 0."),
+    option("--contamination", type=float, metavar="RATE", group="Reads",
+           show_default="from the blanks, else 0", help="Share of reads from other samples."),
+    option("--blanks", type=NAMES, group="Reads", help="Samples that are negative controls."),
+    option("--parents", type=NAMES, metavar="A[,B]", group="Families",
+           help="Every other sample is a child of A and B, or of A selfed."),
+    genotype_options,
+    option("--parent-vcf", metavar="FILE", group="Populations",
+           help="For --model allo: allele frequencies of the known parent species."),
+    option("--threads", type=click.IntRange(0, 1024), default=1, metavar="N", group="Other",
+           help="The most threads that are ever busy."),
+    option("-q", "--quiet", is_flag=True, group="Other", help="No progress or summary; warnings stay."),
+])
+# fmt: on
+
+
+def take_settings(options: dict[str, Any]) -> dict[str, Any]:
+    """Remove the model's options from `options`; return those that the user gave, as Settings'."""
+    context = click.get_current_context()
+    given = {
+        name: value
+        for name, value in options.items()
+        if context.get_parameter_source(name) != ParameterSource.DEFAULT
+    }
+    for first, second in (("no_outliers", "outlier_rate"), ("linkage", "structure")):
+        if first in given and second in given:
+            raise OptionError(f"give --{first} or --{second}, not both".replace("_", "-"))
+    spelled_otherwise = {
+        "no_learn": {"learn": False},
+        "no_outliers": {"outlier_rate": 0.0},
+        "linkage": {"linkage": "neighbours"},
+        "structure": {"linkage": "structure"},
+        "mating": {"selfed_lines": given.get("mating") == "self"},
+    }
+    chosen: dict[str, Any] = {}
+    for name in [*spelled_otherwise, *(field.name for field in fields(Settings))]:
+        if name in options:
+            del options[name]
+            chosen |= spelled_otherwise.get(name, {name: given.get(name)}) if name in given else {}
+    return chosen
+
+
+def take_job(options: dict[str, Any], learned: str | None = None) -> Job:
+    """From what is left of `options` once the command has taken its own."""
+    settings = take_settings(options)
+    options["parents"], options["blanks"] = options["parents"] or (), options["blanks"] or ()
+    return Job(settings=settings, learned=learned, **options)

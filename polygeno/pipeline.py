@@ -1,0 +1,124 @@
+"""A whole run: learn from a sample of the sites, then chunks to threads to ordered output."""
+
+import json
+import logging
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from polygeno import __version__
+from polygeno.arrays import UNKNOWN, Cohort, Depths, Status
+from polygeno.model.caller import Caller, Fitted
+from polygeno.model.learn import learn, learning_sites, needs_sites
+from polygeno.model.settings import Settings
+from polygeno.parent_panel import ParentPanel
+from polygeno.study import Study
+from polygeno.tally import Tally, count_calls
+from polygeno.vcf.reader import Batch, Chunk, VcfReader
+from polygeno.vcf.writer import Encoded, VcfWriter
+from polygeno.workers import Workers
+
+_log = logging.getLogger(__name__)
+
+CHUNK_SITES = 256
+_MOST_WARNINGS = 20
+
+
+def learn_study(
+    reader: VcfReader,
+    cohort: Cohort,
+    settings: Settings,
+    panel: ParentPanel | None,
+    workers: Workers,
+) -> Study:
+    batches = []
+    if needs_sites(cohort, settings):
+        batches = reader.learning_sample(learning_sites(len(cohort.samples)))
+    parts = [Depths.from_counts(np.zeros((0, len(cohort.samples), 2), np.int32))]
+    frequencies = [np.zeros(0)]
+    for chunk in workers.map(reader.parse, batches):
+        parts.append(chunk.depths)
+        if panel:
+            frequencies.append(panel.frequencies(chunk))
+    del batches
+    frequency = np.concatenate(frequencies) if panel else None
+    learned = learn(Depths.concatenate(parts), cohort, settings, frequency, workers.map)
+    return Study(cohort, settings, learned)
+
+
+def provenance(study: Study, command: str) -> list[tuple[str, str]]:
+    """The header lines that say how the calls were made."""
+    cohort, learned = study.cohort, study.learned
+    shared = {"model": learned.model, "sites": learned.sites, "priors": learned.priors}
+    if learned.contamination:
+        shared["contamination"] = learned.contamination
+    if study.settings.linkage:
+        shared["linkage"] = study.settings.linkage
+    lines = [("version", __version__), ("command", command), ("learned", json.dumps(shared))]
+    if len(cohort.parents):
+        children = cohort.mother != UNKNOWN
+        lines += [
+            ("parents", json.dumps([cohort.names[parent] for parent in cohort.parents])),
+            ("selfed", json.dumps(bool((cohort.mother == cohort.father)[children].all()))),
+        ]
+    return [(f"polygeno_{key}", value) for key, value in lines]
+
+
+@dataclass(frozen=True)
+class _Finished:
+    encoded: Encoded
+    tally: Tally
+    warnings: list[str]
+
+
+def _warnings(chunk: Chunk, fitted: Fitted) -> list[str]:
+    failed = np.flatnonzero(fitted.status == Status.FAILED).tolist()
+    problems = dict.fromkeys(failed, "the likelihood is not finite") | chunk.problems
+    return [
+        f"{chunk.describe(site)} is not fitted: {problem}"
+        for site, problem in sorted(problems.items())
+        if chunk.in_region[site]
+    ]
+
+
+def genotype(
+    reader: VcfReader,
+    writer: VcfWriter,
+    caller: Caller,
+    study: Study,
+    panel: ParentPanel | None,
+    workers: Workers,
+    *,
+    by_sample: bool = False,
+    on_progress: Callable[[int], None] = lambda sites: None,
+    chunk_sites: int = CHUNK_SITES,
+) -> Tally:
+    """Fit and write every record; `on_progress` hears how many are done."""
+
+    def fit(batch: Batch) -> tuple[Chunk, Fitted]:
+        chunk = reader.parse(batch)
+        frequency = panel.frequencies(chunk) if panel else None
+        return chunk, caller.fit(chunk.depths, chunk.status, frequency)
+
+    def finish(part: tuple[Chunk, Fitted]) -> _Finished:
+        chunk, fitted = part
+        calls = caller.call(fitted)
+        tally = count_calls(chunk.depths, calls, chunk.in_region, by_sample)
+        return _Finished(writer.encode(chunk, calls), tally, _warnings(chunk, fitted))
+
+    results: Iterator[_Finished]
+    results = workers.map(lambda batch: finish(fit(batch)), reader.batches(chunk_sites))
+
+    total, warned = Tally(), 0
+    for result in results:
+        writer.write(result.encoded)
+        total.add(result.tally)
+        for warning in result.warnings:
+            warned += 1
+            if warned <= _MOST_WARNINGS:
+                _log.warning(warning)
+            elif warned == _MOST_WARNINGS + 1:
+                _log.warning("further sites that are not fitted are named by their FILTER alone")
+        on_progress(total.sites.total())
+    return total

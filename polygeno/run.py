@@ -1,0 +1,139 @@
+"""Carries out a Job: opens its files, settles who and what is fitted, and runs the pipeline."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from os.path import realpath
+from typing import Any
+
+import numpy as np
+
+from polygeno import pipeline
+from polygeno.arrays import Cohort
+from polygeno.compiled import on_first_compile
+from polygeno.errors import OptionError, PolygenoError
+from polygeno.job import Job
+from polygeno.model.caller import Caller
+from polygeno.model.checks import check_model
+from polygeno.model.settings import FAMILY_MODELS, Settings, Thresholds, spell_setting
+from polygeno.output import atomic_output, refuse_overwriting
+from polygeno.parent_panel import ParentPanel
+from polygeno.progress import Progress
+from polygeno.samples import build_cohort, read_names
+from polygeno.study import Study, cohort_difference, read_study, samples_difference, write_study
+from polygeno.summary import describe_input, describe_learned, describe_sites
+from polygeno.tally import write_sample_table
+from polygeno.vcf.reader import VcfReader
+from polygeno.vcf.regions import parse_regions, read_regions
+from polygeno.vcf.sink import check_index, resolve_type
+from polygeno.vcf.writer import VcfWriter
+from polygeno.workers import Workers
+
+
+def _open_input(job: Job) -> VcfReader:
+    regions = names = None
+    if job.regions is not None:
+        regions = parse_regions(job.regions)
+    elif job.regions_file is not None:
+        regions = read_regions(job.regions_file)
+    if job.samples is not None:
+        names = [name.strip() for name in job.samples.removeprefix("^").split(",")]
+    elif job.samples_file is not None:
+        names = read_names(job.samples_file.removeprefix("^"))
+    exclude = (job.samples or job.samples_file or "").startswith("^")
+    return VcfReader(
+        job.input_path, regions=regions, samples=names, exclude_samples=exclude,
+        depth_field=job.depth_field,
+    )  # fmt: skip
+
+
+def _cohort(job: Job, reader: VcfReader, settings: Settings) -> tuple[Cohort, list[str]]:
+    def build(unsequenced_parents: int) -> tuple[Cohort, list[str]]:
+        return build_cohort(
+            reader.samples, all_samples=reader.all_samples, ploidy=job.default_ploidy,
+            sheet=job.sample_sheet, parents=job.parents, unsequenced_parents=unsequenced_parents,
+            blanks=job.blanks,
+        )  # fmt: skip
+
+    cohort, notes = build(0)
+    if settings.model in FAMILY_MODELS and not len(cohort.parents):
+        return build(FAMILY_MODELS[settings.model])
+    return cohort, notes
+
+
+def _saved_study(job: Job, path: str, reader: VcfReader) -> Study:
+    """Options that were left out are the file's; one that was given must agree with it."""
+    study = read_study(path)
+    difference = samples_difference(study.cohort.samples, reader.samples)
+    for name, value in job.settings.items():
+        if (saved := getattr(study.settings, name)) != value:
+            then, now = spell_setting(name, saved), spell_setting(name, value)
+            difference = difference or f"was learned with {then}, but this run has {now}"
+    if not difference and (job.sample_sheet or job.parents or job.blanks):
+        usual = int(np.bincount(study.cohort.sample_ploidy).argmax())
+        cohort, _ = _cohort(replace(job, ploidy=job.ploidy or usual), reader, study.settings)
+        difference = cohort_difference(study.cohort, cohort)
+    elif not difference and job.ploidy:
+        ploidy = np.full_like(study.cohort.ploidy, job.ploidy)
+        difference = cohort_difference(study.cohort, replace(study.cohort, ploidy=ploidy))
+    if difference:
+        raise PolygenoError(f"{path} {difference}; run `polygeno learn` with this run's options")
+    job.check_parent_vcf(study.settings)
+    return study
+
+
+@contextmanager
+def _started(job: Job) -> Iterator[tuple[VcfReader, Study, ParentPanel | None, Workers, Progress]]:
+    """The input open, and all that sites share learned or loaded."""
+    with (
+        Progress(job.quiet) as progress,
+        _open_input(job) as reader,
+        Workers(job.threads) as workers,
+    ):
+        on_first_compile(progress.compiling)
+        if job.learned is not None:
+            study = _saved_study(job, job.learned, reader)
+            cohort, settings, notes = study.cohort, study.settings, [f"learned file: {job.learned}"]
+        else:
+            settings = Settings(**job.settings)
+            cohort, notes = _cohort(job, reader, settings)
+        check_model(cohort, settings)
+        panel = ParentPanel(job.parent_vcf) if job.parent_vcf else None
+        if job.learned is None:
+            study = pipeline.learn_study(reader, cohort, settings, panel, workers)
+        yield reader, study, panel, workers, progress
+        progress.summary[:0] = [describe_input(reader, cohort), *notes, *describe_learned(study)]
+
+
+def run_learn(job: Job, output: str | None) -> None:
+    with atomic_output(output, job.inputs) as file, _started(job) as (_, study, *_):
+        write_study(file, study)
+        file.flush()
+
+
+def run_fit(
+    job: Job,
+    thresholds: Thresholds,
+    output: str | None,
+    container: dict[str, Any],
+    sample_table: str | None,
+    command: str,
+) -> None:
+    """`container` has the writer's output_type, level and write_index."""
+    refuse_overwriting(output, job.inputs)
+    check_index(output, resolve_type(output, container["output_type"]), container["write_index"])
+    if sample_table is not None and realpath(sample_table) == realpath(output or "-"):
+        raise OptionError("--sample-table and the VCF would go to the same place")
+    with _started(job) as (reader, study, panel, workers, progress), ExitStack() as files:
+        caller = Caller(study.cohort, study.settings, study.learned, thresholds)
+        table = sample_table and files.enter_context(atomic_output(sample_table, job.inputs))
+        header = pipeline.provenance(study, command)
+        with VcfWriter(output, reader, tags=caller.tags, provenance=header, **container) as writer:
+            tally = pipeline.genotype(
+                reader, writer, caller, study, panel, workers, by_sample=bool(table),
+                on_progress=lambda sites: progress.update(sites, reader.progress),
+            )  # fmt: skip
+            if table:
+                write_sample_table(table, tally, study.cohort, study.learned)
+                table.flush()
+        progress.summary += describe_sites(tally, study)

@@ -1,0 +1,119 @@
+"""Everything but the reads that decides the calls, and the versioned file that `learn` saves it in."""
+
+import hashlib
+import json
+from dataclasses import asdict, dataclass, fields
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from polygeno import __version__
+from polygeno.arrays import UNKNOWN, Cohort
+from polygeno.errors import PolygenoError
+from polygeno.model.learned import Learned
+from polygeno.model.settings import Settings
+from polygeno.tables import read_text
+
+FORMAT = "polygeno-learned"
+FORMAT_VERSION = 1
+_AGAIN = "make it again with `polygeno learn`"
+
+
+@dataclass(frozen=True)
+class Study:
+    cohort: Cohort
+    settings: Settings
+    learned: Learned
+    # What `polygeno.linkage` learned, as plain values; None unless settings.linkage asks for it.
+    relatedness: dict[str, Any] | None = None
+
+
+def _checksum(content: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def write_study(file: BinaryIO, study: Study) -> None:
+    cohort = {
+        name: value.tolist() if isinstance(value, np.ndarray) else value
+        for name, value in vars(study.cohort).items()
+    }
+    content = {
+        "settings": asdict(study.settings),
+        "learned": asdict(study.learned),
+        "cohort": cohort,
+        "relatedness": study.relatedness,
+    }
+    head = {"format": FORMAT, "format_version": FORMAT_VERSION, "written_by": __version__}
+    parts = head | {"checksum": _checksum(content)} | content
+    lines = [
+        f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in parts.items()
+    ]
+    file.write(("{\n" + ",\n".join(lines) + "\n}\n").encode())
+
+
+def _tuples(value: Any) -> Any:
+    return tuple(map(_tuples, value)) if isinstance(value, list) else value
+
+
+def read_study(path: str) -> Study:
+    try:
+        saved = json.loads(read_text(path))
+    except json.JSONDecodeError as error:
+        raise PolygenoError(f"{path}, line {error.lineno}: not valid JSON; {_AGAIN}") from None
+    if not isinstance(saved, dict) or saved.get("format") != FORMAT:
+        raise PolygenoError(f"{path} was not written by `polygeno learn`")
+    if saved.get("format_version") != FORMAT_VERSION:
+        raise PolygenoError(
+            f"{path} has format version {saved.get('format_version')}, but this polygeno reads "
+            f"version {FORMAT_VERSION}; upgrade polygeno, or {_AGAIN}"
+        )
+    content = {key: saved.get(key) for key in ("settings", "learned", "cohort", "relatedness")}
+    # The kernels trust these numbers, and do not check their bounds.
+    if saved.get("checksum") != _checksum(content):
+        raise PolygenoError(f"{path} was changed after it was written; {_AGAIN}")
+    cohort = {
+        name: tuple(value) if name in ("samples", "names") else np.array(value)
+        for name, value in saved["cohort"].items()
+    }
+    settings = Settings(**{name: _tuples(value) for name, value in saved["settings"].items()})
+    learned = saved["learned"]
+    if learned["priors"] is not None:
+        learned["priors"] = {role: tuple(prior) for role, prior in learned["priors"].items()}
+    return Study(Cohort(**cohort), settings, Learned(**learned), saved["relatedness"])
+
+
+def samples_difference(saved: tuple[str, ...], samples: tuple[str, ...]) -> str | None:
+    """How the samples of a learned file differ from those of this run, if they do."""
+    for first, second, how in (
+        (saved, samples, "has sample '{}', which this run lacks"),
+        (samples, saved, "lacks sample '{}'"),
+    ):
+        known = set(second)
+        if odd := [name for name in first if name not in known]:
+            return how.format(odd[0]) + (f", and {len(odd) - 1} more" if len(odd) > 1 else "")
+    return "has the same samples in another order, which -S can set" if saved != samples else None
+
+
+def _describe(cohort: Cohort, individual: int) -> dict[str, str]:
+    parents = cohort.mother[individual], cohort.father[individual]
+    blank = cohort.blank[cohort.individual == individual].any()
+    return {
+        "ploidy": str(cohort.ploidy[individual]),
+        "parents": "none"
+        if parents[0] == UNKNOWN
+        else " × ".join(cohort.names[p] for p in parents),
+        "population number": str(cohort.population[individual] + 1),
+        "role": "blank" if blank else "sample",
+    }
+
+
+def cohort_difference(saved: Cohort, cohort: Cohort) -> str | None:
+    """Likewise for what is said of the same samples."""
+    if all(np.array_equal(getattr(saved, f.name), getattr(cohort, f.name)) for f in fields(Cohort)):
+        return None
+    for sample, then, now in zip(saved.samples, saved.individual, cohort.individual, strict=True):
+        before, after = _describe(saved, then), _describe(cohort, now)
+        for what in before:
+            if before[what] != after[what]:
+                return f"gives '{sample}' the {what} {before[what]}, but this run {after[what]}"
+    return "has other replicates or unsequenced parents than this run"

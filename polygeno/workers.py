@@ -1,0 +1,52 @@
+"""An ordered, lazy `map` over threads, of which the calling thread is one."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, Self, TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_QUEUED_PER_THREAD = 3
+
+
+class Workers:
+    """No more than `threads` are ever busy: the caller takes on tasks where it would wait."""
+
+    def __init__(self, threads: int) -> None:
+        self._queued = _QUEUED_PER_THREAD * threads
+        self._pool = ThreadPoolExecutor(threads - 1) if threads > 1 else None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, *_: object) -> None:
+        if self._pool:
+            self._pool.shutdown(wait=kind is None, cancel_futures=True)
+
+    def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+        if self._pool is None:
+            yield from map(function, items)
+            return
+        queue: deque[tuple[Item, Future[Result]]] = deque()
+        for item in items:
+            queue.append((item, self._pool.submit(function, item)))
+            while queue and (len(queue) >= self._queued or queue[0][1].done()):
+                yield _next_result(function, queue)
+        while queue:
+            yield _next_result(function, queue)
+
+
+def _next_result(
+    function: Callable[[Any], Result], queue: deque[tuple[Any, Future[Result]]]
+) -> Result:
+    for place in range(len(queue)):
+        if queue[0][1].done():
+            break
+        item, future = queue[place]
+        if future.cancel():
+            done: Future[Result] = Future()
+            done.set_result(function(item))
+            queue[place] = (None, done)
+    return queue.popleft()[1].result()
