@@ -151,6 +151,12 @@ def test_the_vcf_settles_doubtful_lists(saved):
         read_names(saved("\n\n"))
 
 
+def test_a_name_that_starts_like_a_heading(saved):
+    names = ["Line 5", "Sample B"]
+    assert read_names(saved("Line 5\nSample B\n")) == names
+    assert read(saved("Line 5\t4\nSample B\t2\n"), names)[0].ploidy.tolist() == [4, 2]
+
+
 def test_nearest():
     assert nearest("xushu 18", ["Xushu18S1-001", "Xushu18"]) == "; did you mean 'Xushu18'?"
     assert nearest("Atlantc", ["Atlantic", "Superior"]) == "; did you mean 'Atlantic'?"

@@ -92,6 +92,8 @@ def _possible_headers(text: str, delimiter: str, known: KnownNames) -> Iterator[
         roles = [role_of(heading) for heading in row.cells]
         if row.cells[0] in known and not roles[0]:
             return
+        if delimiter == " " and set(roles) <= {None, "sample", "label"}:
+            continue  # more likely a name, such as "Line 5"
         if set(roles) & set(_CAN_NAME_SAMPLES):
             yield row
         # Any heading, or none, will do for the first column if the VCF's names stand under it.
