@@ -32,7 +32,7 @@ def missing_end_marker(name: str) -> PolygenoError:
 def compress(data: bytes | memoryview, level: int) -> bytes:
     """Whole blocks, which can be joined to any others. The end marker is not among them."""
     view = memoryview(data)
-    parts = []
+    parts: list[bytes | memoryview] = []
     for start in range(0, len(view), _BLOCK_TEXT):
         # A gzip member already ends in the checksum and size; only its 10-byte header differs.
         body = memoryview(deflate.gzip_compress(view[start : start + _BLOCK_TEXT], level))[10:]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from polygeno.errors import OptionError
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class DepthField:
     """One FORMAT tag with a count for each allele or base, or two: REF's, and each ALT's."""
 

@@ -67,7 +67,7 @@ class IndexedFile:
         try:
             if is_bcf:
                 self._file = pysam.VariantFile(path, index_filename=index)
-                self.contigs = list(self._file.index or ())
+                self.contigs = [str(contig) for contig in self._file.index or ()]
             else:
                 self._file = pysam.TabixFile(path, index=index, encoding="latin-1")
                 self.contigs = list(self._file.contigs)

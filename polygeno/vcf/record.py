@@ -1,6 +1,7 @@
 """One record on its way from a source to a batch."""
 
 from polygeno.errors import PolygenoError
+from polygeno.vcf.bgzf import COPY_AGAIN
 from polygeno.vcf.header import FIXED_COLUMNS, unquote_cells
 from polygeno.vcf.streams import decode, shorten
 
@@ -24,7 +25,10 @@ class Record:
 
     def columns(self) -> list[bytes]:
         """The fixed columns, and then all the samples as one."""
-        columns = self.text().split(b"\t", SAMPLES)
+        text = self.text()
+        if b"\0" in text:
+            raise self.fault(f"zero bytes, so the file is corrupt; {COPY_AGAIN}")
+        columns = text.split(b"\t", SAMPLES)
         if columns[CHROM].startswith(b"#"):
             raise self.fault("a header line among the records; join files with `bcftools concat`")
         if len(columns) <= INFO:

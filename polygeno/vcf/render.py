@@ -3,21 +3,29 @@
 import numpy as np
 
 from polygeno.arrays import UNKNOWN, Bools, Floats32, Ints, Ints32
-from polygeno.compiled import inlined, kernel, subroutine
-from polygeno.vcf.scan import (
+from polygeno.vcf.bytewise import (
     COLON,
     COMMA,
     DOT,
+    LOWER_CASE,
     LOWER_E,
-    MINUS,
     NEWLINE,
-    PLUS,
     SLASH,
     TAB,
     ZERO,
     Bytes,
+    double,
     ends_field,
+    helper,
+    inlined_helper,
     is_digit,
+    is_sign,
+    put,
+    put_decimal,
+    put_integer,
+    text_kernel,
+    unsigned,
+    wide,
 )
 
 # What becomes of each field of the input. The first three are copied, if the value fits the type.
@@ -27,135 +35,77 @@ FIRST_ACTION, END_ACTION, NEW_AD, WRITE_GP = range(4)
 # Values of NEW_AD.
 NO_AD, AD_FROM_COUNTS, AD_MISSING = range(3)
 
-GP_DECIMALS = 4
-DS_DECIMALS = 3
-# Larger numbers are written as missing, so that a value's width has a bound.
-LARGEST_VALUE = 1e9
-NUMBER_WIDTH = 18
-_LOWER_CASE = 0x20
-_LOWER_A, _LOWER_F, _LOWER_I, _LOWER_N = b"afin"
+# In ten-thousandths.
+GP_STEP = 1
+DS_STEP = 10
+_NAN, _INF = (int.from_bytes(word) for word in (b"nan", b"inf"))
 
 
-@inlined
-def _put(out: Bytes, at: int, byte: int) -> int:
-    out[at] = byte
-    return at + 1
-
-
-@subroutine
-def _put_integer(out: Bytes, at: int, value: int) -> int:
-    if value < 10:
-        return _put(out, at, ZERO + value)
-    end = at + 2
-    rest = value // 100
-    while rest:
-        end += 1
-        rest //= 10
-    for place in range(end - 1, at - 1, -1):
-        out[place] = ZERO + value % 10
-        value //= 10
-    return end
-
-
-@subroutine
-def _put_decimal(out: Bytes, at: int, value: float, unit: int) -> int:
-    """Write a number to the nearest 1/`unit`, a power of ten, without trailing zeros."""
-    if not abs(value) < LARGEST_VALUE:
-        return _put(out, at, DOT)
-    scaled = int(abs(value) * unit + 0.5)
-    if scaled == 0:
-        return _put(out, at, ZERO)
-    if value < 0:
-        at = _put(out, at, MINUS)
-    whole = 0 if scaled < unit else scaled // unit
-    at = _put_integer(out, at, whole)
-    fraction = scaled - whole * unit
-    if fraction == 0:
-        return at
-    # Adding the unit keeps the leading zeros, behind a 1 that the point then covers.
-    end = _put_integer(out, at, fraction + unit)
-    out[at] = DOT
-    while out[end - 1] == ZERO:
-        end -= 1
-    return end
-
-
-@subroutine
+@helper
 def _fits(text: Bytes, at: int, end: int, action: int) -> bool:
-    """Whether htslib would take text[at:end] for a list of integers or floats."""
-    while at <= end:
-        at += text[at] == MINUS or text[at] == PLUS
-        start, digits, points = at, 0, 0
+    """Whether htslib would take text[at:end] for a list of values of its declared type."""
+    while at <= end and action != AS_TEXT:
+        start = at
+        at += is_sign(text[at])
+        digits, points, size, word = 0, 0, 0.0, 0
         while is_digit(text[at]) or text[at] == DOT:
             points += text[at] == DOT
             digits += text[at] != DOT
+            size = size * 10 + text[at] - ZERO
             at += 1
-        is_missing = points == 1 and digits == 0 and text[start - 1] != MINUS
-        is_missing = is_missing and text[start - 1] != PLUS
         if action == AS_INTEGER:
-            if not is_missing and (points or not digits or (digits > 9 and _is_huge(text, at))):
-                return False
-        elif at == start and _is_nan_or_inf(text, at, end):
-            at += 3
-        elif points > 1 or not (digits or is_missing):
-            return False
-        elif digits and text[at] | _LOWER_CASE == LOWER_E:
-            at += 1 + (text[at + 1] == MINUS or text[at + 1] == PLUS)
-            if not is_digit(text[at]):
-                return False
-            while is_digit(text[at]):
+            is_number = digits > 0 and points == 0 and size < 2e9
+        elif digits or points:
+            is_number = digits > 0 and points <= 1
+            if text[at] | LOWER_CASE == LOWER_E:
+                at += 1 + is_sign(text[at + 1])
+                is_number &= is_digit(text[at])
+                while is_digit(text[at]):
+                    at += 1
+        else:
+            while at < end and text[at] != COMMA and word < 1 << 16:
+                word = word << 8 | text[at] | LOWER_CASE
                 at += 1
-        if at < end and text[at] != COMMA:
+            is_number = (word == _NAN) | (word == _INF)
+        is_missing = at == start + 1 and text[start] == DOT
+        if not (is_number or is_missing) or (at < end and text[at] != COMMA):
             return False
         at += 1
     return True
 
 
-@inlined
-def _is_huge(text: Bytes, end: int) -> bool:
-    """Whether the ten or more digits before `end` may not fit in 32 bits."""
-    return text[end - 10] > ZERO + 1 or is_digit(text[end - 11])
-
-
-@inlined
-def _is_nan_or_inf(text: Bytes, at: int, end: int) -> bool:
-    if at + 3 > end:
-        return False
-    word = (text[at] | _LOWER_CASE, text[at + 1] | _LOWER_CASE, text[at + 2] | _LOWER_CASE)
-    is_nan = word[0] == _LOWER_N and word[1] == _LOWER_A and word[2] == _LOWER_N
-    return is_nan or (word[0] == _LOWER_I and word[1] == _LOWER_N and word[2] == _LOWER_F)
-
-
-@subroutine
+@inlined_helper
 def _copy_fields(
     out: Bytes, at: int, text: Bytes, start: int, actions: Ints, first: int, end: int, blanked: Ints
 ) -> int:
     """Copy the kept fields of the cell at `start`, counting ill-typed ones in blanked[action]."""
     for index in range(first, end):
         stop = start
-        is_plain = True  # short runs of digits between commas, which fit every type
-        digits = 0
-        while not ends_field(text[stop]):
-            is_plain &= is_digit(text[stop]) or (text[stop] == COMMA and digits > 0)
-            digits = digits + 1 if text[stop] != COMMA else 0
-            is_plain &= digits < 10
-            stop += 1
-        action = actions[index]
-        if action != DROP:
-            at = _put(out, at, COLON)
+        byte = text[unsigned(stop)]
+        if actions[index] == DROP:
+            while not ends_field(byte):
+                stop += 1
+                byte = text[unsigned(stop)]
+        else:
+            at = value_at = put(out, at, COLON)
+            # Digits between commas fit every type, and need no closer look unless they are many.
+            is_plain, digits = True, 0
+            while not ends_field(byte):
+                at = put(out, at, wide(byte))
+                is_plain &= (is_digit(byte) & (digits < 9)) | ((byte == COMMA) & (digits > 0))
+                digits = (digits + 1) * (byte != COMMA)
+                stop += 1
+                byte = text[unsigned(stop)]
             if stop == start:
-                at = _put(out, at, DOT)
-            elif (is_plain and digits) or action == AS_TEXT or _fits(text, start, stop, action):
-                for source in range(start, stop):
-                    at = _put(out, at, text[source])
-            else:
-                at = _put(out, at, DOT)
+                at = put(out, at, DOT)
+            elif not (is_plain and digits) and not _fits(text, start, stop, actions[index]):
+                at = put(out, value_at, DOT)
                 blanked[index] += 1
-        start = stop + (text[stop] == COLON)
+        start = stop + (byte == COLON)
     return at
 
 
-@subroutine
+@helper
 def _find_alleles(genotype: int, ploidy: int, used: int, ways: Ints, alleles: Ints) -> None:
     """Fill alleles[:ploidy], ascending, from a genotype's number (VCF 4.3, "Genotype ordering")."""
     allele = used - 1
@@ -166,7 +116,7 @@ def _find_alleles(genotype: int, ploidy: int, used: int, ways: Ints, alleles: In
         genotype -= ways[copy, allele]
 
 
-@kernel
+@text_kernel
 def render_records(
     out: Bytes,
     heads: Bytes,
@@ -190,20 +140,21 @@ def render_records(
     extras: Floats32,
     extra_layout: Ints,
     ways: Ints,
+    fractions: Bytes,
     declared: Ints,
     alleles: Ints,
 ) -> int:
     """Write each of `sites` as its head and then its samples, and return the size of the text.
 
     extras[site, sample, value] holds further FORMAT fields side by side, and extra_layout[field]
-    their first value, end and unit. ways[k, n] counts the genotypes of ploidy k over n alleles.
+    their first value, end and step. ways[k, n] counts the genotypes of ploidy k over n alleles.
     `declared` and `alleles` are scratch. The other arrays are those of Chunk and Calls.
     """
     at = 0
     for record in range(len(sites)):
         site = sites[record]
         for source in range(head_starts[record], head_starts[record + 1]):
-            at = _put(out, at, heads[source])
+            at = put(out, at, wide(heads[source]))
         ref_row, end_row = first_row[site], first_row[site + 1]
         gp_row = first_genotype[site]
         is_fitted = first_genotype[site + 1] > gp_row
@@ -216,24 +167,27 @@ def render_records(
         for sample in range(len(columns)):
             copies = ploidy[sample]
             called = genotype[site, sample] if is_fitted else UNKNOWN
-            if called >= 0:
+            if used_count <= 2:  # the genotype's number is then its dosage
+                for copy in range(copies):
+                    alleles[copy] = copy >= copies - called
+            elif called >= 0:
                 _find_alleles(called, copies, used_count, ways, alleles)
             for copy in range(copies):
-                at = _put(out, at, SLASH if copy else TAB)
+                at = put(out, at, SLASH if copy else TAB)
                 if called >= 0:
-                    at = _put_integer(out, at, declared[alleles[copy]])
+                    at = put_integer(out, at, declared[alleles[copy]])
                 else:
-                    at = _put(out, at, DOT)
+                    at = put(out, at, DOT)
 
             start = cells[site, columns[sample]]
             first, end = plans[record, FIRST_ACTION], plans[record, END_ACTION]
             at = _copy_fields(out, at, text, start, actions, first, end, blanked)
             if plans[record, NEW_AD] == AD_FROM_COUNTS:
                 for row in range(ref_row, end_row):
-                    at = _put(out, at, COMMA if row > ref_row else COLON)
-                    at = _put_integer(out, at, np.int64(reads[row, sample]))
+                    at = put(out, at, COMMA if row > ref_row else COLON)
+                    at = put_integer(out, at, wide(reads[row, sample]))
             elif plans[record, NEW_AD] == AD_MISSING:
-                at = _put(out, _put(out, at, COLON), DOT)
+                at = put(out, put(out, at, COLON), DOT)
 
             has_posterior = is_fitted and quality[site, sample] >= 0
             if has_posterior and plans[record, WRITE_GP]:
@@ -246,37 +200,37 @@ def render_records(
                         for copy in range(copies):
                             place += ways[copy + 1, declared[alleles[copy]]]
                     for _ in range(written, place):
-                        at = _put(out, _put(out, at, COMMA), ZERO)
-                    at = _put(out, at, COMMA if index else COLON)
-                    value = np.float64(probabilities[gp_row + index, sample])
-                    at = _put_decimal(out, at, value, np.int64(10**GP_DECIMALS))
+                        at = put(out, put(out, at, COMMA), ZERO)
+                    at = put(out, at, COMMA if index else COLON)
+                    value = double(probabilities[gp_row + index, sample])
+                    at = put_decimal(out, at, value, GP_STEP, fractions)
                     written = place + 1
                 for _ in range(written, ways[copies, end_row - ref_row]):
-                    at = _put(out, _put(out, at, COMMA), ZERO)
+                    at = put(out, put(out, at, COMMA), ZERO)
             else:
-                at = _put(out, _put(out, at, COLON), DOT)
+                at = put(out, put(out, at, COLON), DOT)
 
             if has_posterior and end_row > ref_row + 1:
                 for row in range(ref_row + 1, end_row):
-                    at = _put(out, at, COMMA if row > ref_row + 1 else COLON)
-                    value = np.float64(dosage[row, sample]) if used[row] else 0.0
-                    at = _put_decimal(out, at, value, np.int64(10**DS_DECIMALS))
+                    at = put(out, at, COMMA if row > ref_row + 1 else COLON)
+                    value = double(dosage[row, sample]) if used[row] else 0.0
+                    at = put_decimal(out, at, value, DS_STEP, fractions)
             else:
-                at = _put(out, _put(out, at, COLON), DOT)
+                at = put(out, put(out, at, COLON), DOT)
 
-            at = _put(out, at, COLON)
+            at = put(out, at, COLON)
             if has_posterior:
-                at = _put_integer(out, at, np.int64(quality[site, sample]))
+                at = put_integer(out, at, wide(quality[site, sample]))
             else:
-                at = _put(out, at, DOT)
+                at = put(out, at, DOT)
 
             for field in range(len(extra_layout)):
                 first, end = extra_layout[field, 0], extra_layout[field, 1]
                 for index in range(first, end):
-                    value = np.float64(extras[site, sample, index]) if is_fitted else np.nan
-                    at = _put(out, at, COMMA if index > first else COLON)
-                    at = _put_decimal(out, at, value, extra_layout[field, 2])
+                    value = double(extras[site, sample, index]) if is_fitted else np.nan
+                    at = put(out, at, COMMA if index > first else COLON)
+                    at = put_decimal(out, at, value, extra_layout[field, 2], fractions)
                     if index == first and np.isnan(value):
                         break
-        at = _put(out, at, NEWLINE)
+        at = put(out, at, NEWLINE)
     return at

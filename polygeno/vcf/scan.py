@@ -6,16 +6,29 @@ a tab after the last. Column `c` of site `s` starts at `cells[s, c]`, and its ta
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from polygeno.arrays import Floats32, Ints, Ints32
-from polygeno.compiled import inlined, kernel, subroutine
 from polygeno.limits import MAX_DEPTH
-
-Bytes = NDArray[np.uint8]
-
-TAB, NEWLINE, PLUS, COMMA, MINUS, DOT, SLASH, ZERO, NINE, COLON, PIPE = b"\t\n+,-./09:|"
-LOWER_E, UPPER_E = b"eE"
+from polygeno.vcf.bytewise import (
+    COLON,
+    COMMA,
+    DOT,
+    LOWER_CASE,
+    LOWER_E,
+    MINUS,
+    PIPE,
+    SLASH,
+    TAB,
+    ZERO,
+    Bytes,
+    ends_field,
+    helper,
+    inlined_helper,
+    is_digit,
+    is_sign,
+    text_kernel,
+    unsigned,
+)
 
 # What a scan makes of a site. Untidy counts are sound, but not fit to copy: "3.0", or "5,0" for
 # a site with no ALT.
@@ -25,17 +38,7 @@ FIRST_FIELD, FIRST_LENGTH, SECOND_FIELD, SECOND_LENGTH, FIELD_COUNT = range(5)
 ABSENT = -1
 
 
-@inlined
-def is_digit(byte: int) -> bool:
-    return ZERO <= byte <= NINE
-
-
-@inlined
-def ends_field(byte: int) -> bool:
-    return byte == COLON or byte == TAB
-
-
-@inlined
+@inlined_helper
 def find_field(text: Bytes, at: int, field: int) -> int:
     """Where a field of the cell at `at` starts, or where the cell ends if it was dropped."""
     while field > 0 and text[at] != TAB:
@@ -44,7 +47,7 @@ def find_field(text: Bytes, at: int, field: int) -> int:
     return at
 
 
-@kernel
+@text_kernel
 def find_cells(text: Bytes, starts: Ints, cells: Ints, colons: Ints32) -> int:
     """Fill cells[site, column + 1] and colons[site, column].
 
@@ -52,24 +55,24 @@ def find_cells(text: Bytes, starts: Ints, cells: Ints, colons: Ints32) -> int:
     """
     columns = colons.shape[1]
     for site in range(len(cells)):
-        at = starts[site]
-        for column in range(columns):
-            if at == starts[site + 1]:
+        cells[site, 0] = starts[site]
+        column, count = 0, 0
+        # Cells differ in length, so a branch at the end of each would be mispredicted.
+        for at in range(starts[site], starts[site + 1]):
+            if column == columns:
                 return site
-            cells[site, column] = at
-            count = 0
-            while text[at] != TAB:
-                count += text[at] == COLON
-                at += 1
-            colons[site, column] = count
-            at += 1
-        cells[site, columns] = at
-        if at != starts[site + 1]:
+            byte = text[unsigned(at)]
+            count += byte == COLON
+            colons[site, unsigned(column)] = count
+            cells[site, unsigned(column + 1)] = at + 1
+            column += byte == TAB
+            count *= byte != TAB
+        if column != columns:
             return site
     return -1
 
 
-@subroutine
+@inlined_helper
 def _read_counts(text: Bytes, at: int, counts: Ints32, first: int, length: int, spare: int) -> int:
     """Read the field at `at` into `length` counts, after which `spare` zeros are let pass."""
     verdict = SOUND
@@ -108,7 +111,7 @@ def _read_counts(text: Bytes, at: int, counts: Ints32, first: int, length: int, 
     return UNTIDY if not any_given or length < found <= length + spare else WRONG_LENGTH
 
 
-@kernel
+@text_kernel
 def scan_depths(
     text: Bytes,
     cells: Ints,
@@ -151,11 +154,11 @@ def scan_depths(
                     reads[row, sample] = counts[slots[row]]
 
 
-@subroutine
+@helper
 def _read_number(text: Bytes, at: int) -> float:
     """The decimal number at `at`, or NaN if anything else is there."""
     sign = -1.0 if text[at] == MINUS else 1.0
-    at += text[at] == MINUS or text[at] == PLUS
+    at += is_sign(text[at])
     value, digits, exponent, after_point = 0.0, 0, 0.0, False
     while is_digit(text[at]) or (text[at] == DOT and not after_point):
         if text[at] == DOT:
@@ -165,9 +168,9 @@ def _read_number(text: Bytes, at: int) -> float:
             digits += 1
             exponent -= after_point
         at += 1
-    if text[at] == LOWER_E or text[at] == UPPER_E:
+    if text[at] | LOWER_CASE == LOWER_E:
         direction = -1.0 if text[at + 1] == MINUS else 1.0
-        at += 1 + (text[at + 1] == MINUS or text[at + 1] == PLUS)
+        at += 1 + is_sign(text[at + 1])
         power = 0.0
         while is_digit(text[at]):
             power = power * 10 + (text[at] - ZERO)
@@ -178,7 +181,7 @@ def _read_number(text: Bytes, at: int) -> float:
     return sign * value * 10.0**exponent
 
 
-@kernel
+@text_kernel
 def scan_numbers(text: Bytes, cells: Ints, columns: Ints, fields: Ints, values: Floats32) -> None:
     """Fill values[site, sample, value] from the FORMAT field at place `fields[site]`."""
     for site in range(len(fields)):
@@ -195,7 +198,7 @@ def scan_numbers(text: Bytes, cells: Ints, columns: Ints, fields: Ints, values: 
                 at += 1
 
 
-@kernel
+@text_kernel
 def scan_genotypes(
     text: Bytes, cells: Ints, columns: Ints, fields: Ints, dosage: Ints, ploidy: Ints
 ) -> None:

@@ -14,6 +14,7 @@ from polygeno.errors import PolygenoError
 from polygeno.limits import MAX_ALLELES, MAX_GENOTYPES, MAX_PLOIDY
 from polygeno.output import StrPath, is_regular_output, refuse_overwriting
 from polygeno.vcf import bcf, render
+from polygeno.vcf.bytewise import FINEST, NUMBER_WIDTH, fraction_table
 from polygeno.vcf.chunk import Chunk
 from polygeno.vcf.columns import FormatPlan, Schema
 from polygeno.vcf.reader import VcfReader
@@ -108,7 +109,7 @@ class VcfWriter:
         new_ad = np.array([plan.new_ad for plan in plans], np.int64)
 
         numbers = (gp_values * write_gp + 2 * alleles + extras.shape[2] + 3).sum()
-        cell_bound = numbers * render.NUMBER_WIDTH + 2 * len(actions)
+        cell_bound = numbers * NUMBER_WIDTH + 2 * len(actions)
         cell_bound += len(sites) * len(f"/{MAX_ALLELES}") * calls.ploidy.max()
         # Pages of this that are never written to take no memory.
         out = np.empty(head_starts[-1] + len(chunk.text) + cell_bound * len(calls.ploidy), np.uint8)
@@ -121,7 +122,7 @@ class VcfWriter:
             _plain(calls.genotype, np.int32), _plain(calls.quality, np.int32),
             _plain(calls.probabilities, np.float32), _plain(calls.first_genotype, np.int64),
             _plain(calls.dosage, np.float32), extras, extra_layout, _ways(),
-            np.empty(MAX_ALLELES, np.int64), np.empty(MAX_PLOIDY, np.int64),
+            fraction_table(), np.empty(MAX_ALLELES, np.int64), np.empty(MAX_PLOIDY, np.int64),
         )  # fmt: skip
         data = self._sink.encode(out[:size].data)
         return Encoded(data, _blanked_tags(chunk, listed, plans, first_action, blanked))
@@ -144,9 +145,9 @@ class VcfWriter:
         parts = [calls.per_sample[field.id] for field in fields]
         values = np.concatenate([np.empty((*calls.genotype.shape, 0), np.float32), *parts], axis=2)
         starts = row_offsets(np.array([part.shape[2] for part in parts], np.int64))
-        units = np.array([10**field.decimals for field in fields], np.int64)
+        steps = np.array([FINEST // 10**field.decimals for field in fields], np.int64)
         keys = "".join(f":{field.id}" for field in fields).encode()
-        return keys, _plain(values, np.float32), np.column_stack([starts[:-1], starts[1:], units])
+        return keys, _plain(values, np.float32), np.column_stack([starts[:-1], starts[1:], steps])
 
     def _check_positions(self) -> None:
         """From a file these faults are known before any work; from a pipe, as they come."""

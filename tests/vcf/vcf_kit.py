@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from polygeno.arrays import UNKNOWN, Calls, Status, row_offsets
+from polygeno.vcf.header import FIXED_COLUMNS
 from polygeno.vcf.reader import VcfReader
 from polygeno.vcf.writer import VcfWriter
 
@@ -24,9 +25,7 @@ def needs(*programs):
 
 def vcf_text(*records, meta=(AD_LINE,), samples=("a", "b")):
     """Records are given with spaces between their columns."""
-    columns = ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO"] + ["FORMAT"] * bool(
-        samples
-    )
+    columns = FIXED_COLUMNS if samples else FIXED_COLUMNS[:-1]
     lines = ["##fileformat=VCFv4.2", *meta, "\t".join([*columns, *samples])]
     return "\n".join([*lines, *(record.replace(" ", "\t") for record in records), ""])
 

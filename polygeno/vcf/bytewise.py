@@ -1,0 +1,107 @@
+"""What the compiled readers and writers of VCF text share: characters, and numbers as text."""
+
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any, cast
+
+import numpy as np
+from numba.extending import register_jitable
+from numpy.typing import NDArray
+
+from polygeno.compiled import SUBROUTINE_OPTIONS, kernel
+
+Bytes = NDArray[np.uint8]
+
+TAB, NEWLINE, PLUS, COMMA, MINUS, DOT, SLASH, ZERO, NINE, COLON, PIPE, LOWER_E = b"\t\n+,-./09:|e"
+LOWER_CASE = 0x20  # the bit that makes a letter so
+
+# Numbers are rounded to a step that is a whole multiple of 1/FINEST.
+FINEST = 10_000
+# Larger numbers are written as missing, so that none is wider than NUMBER_WIDTH with its separator.
+LARGEST_VALUE = 1e9
+NUMBER_WIDTH = 18
+_FRACTION_WIDTH = len(".0001")
+
+# An unsigned index is not tested for being negative.
+unsigned: Callable[[int], int] = cast(Any, np.uint64)
+# In compiled code, int() and float() leave a narrow type as it is.
+wide: Callable[[int], int] = cast(Any, np.int64)
+double: Callable[[float], float] = np.float64
+
+# Unlike a `subroutine`, these are not compiled anew for each constant that is passed to them.
+helper = register_jitable(**SUBROUTINE_OPTIONS)
+inlined_helper = register_jitable(forceinline=True, **SUBROUTINE_OPTIONS)
+text_kernel = partial(kernel, allocates=False)
+
+
+@inlined_helper
+def is_digit(byte: int) -> bool:
+    return (byte >= ZERO) & (byte <= NINE)
+
+
+@inlined_helper
+def is_sign(byte: int) -> bool:
+    return (byte == MINUS) | (byte == PLUS)
+
+
+@inlined_helper
+def ends_field(byte: int) -> bool:
+    return (byte == COLON) | (byte == TAB)
+
+
+@cache
+def fraction_table() -> Bytes:
+    """[fraction × FINEST] its text, such as ".25", and in the last byte that text's length.
+
+    Copying a fixed width from here spares a mispredicted branch for each trailing zero.
+    """
+    fraction = np.arange(FINEST)[:, None]
+    table = np.full((FINEST, _FRACTION_WIDTH + 1), DOT, np.uint8)
+    table[:, 1:-1] = ZERO + fraction // [1000, 100, 10, 1] % 10
+    table[:, -1] = (fraction % [FINEST, FINEST, 1000, 100, 10] > 0).sum(axis=1)
+    return table
+
+
+@inlined_helper
+def put(out: Bytes, at: int, byte: int) -> int:
+    out[unsigned(at)] = byte
+    return at + 1
+
+
+@helper
+def _put_digits(out: Bytes, at: int, value: int) -> int:
+    end = at + 1
+    rest = value // 10
+    while rest:
+        end += 1
+        rest //= 10
+    for place in range(end - 1, at - 1, -1):
+        out[place] = ZERO + value % 10
+        value //= 10
+    return end
+
+
+@inlined_helper
+def put_integer(out: Bytes, at: int, value: int) -> int:
+    """May write one byte past the end that it returns."""
+    if value >= 100:
+        return _put_digits(out, at, value)
+    tens = value * 103 >> 10
+    out[unsigned(at)] = ZERO + tens
+    return put(out, at + (tens > 0), ZERO + value - 10 * tens)
+
+
+@inlined_helper
+def put_decimal(out: Bytes, at: int, value: float, step: int, fractions: Bytes) -> int:
+    """Write a number without trailing zeros, and a few bytes past the end that it returns."""
+    if not abs(value) < LARGEST_VALUE:
+        return put(out, at, DOT)
+    scaled = int(abs(value) * (FINEST / step) + 0.5) * step
+    if value < 0 and scaled:
+        at = put(out, at, MINUS)
+    whole = wide(unsigned(scaled) // unsigned(FINEST))
+    at = put_integer(out, at, whole)
+    row = unsigned(scaled - whole * FINEST)
+    for place in range(_FRACTION_WIDTH):
+        out[unsigned(at + place)] = fractions[row, place]
+    return at + fractions[row, _FRACTION_WIDTH]
