@@ -61,7 +61,7 @@ def inlined(function: Function) -> Function:
 def spliced(function: Function) -> Function:
     """A subroutine that is pasted into its caller before compiling.
 
-    numba optimises a function's whole call tree again at every level, so a thin level costs seconds.
+    numba optimises a function's whole call tree again at every level, so each level costs seconds.
     """
     return cast(Function, numba.njit(inline="always", **SUBROUTINE_OPTIONS)(function))
 

@@ -2,7 +2,7 @@
 
 import json
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,7 +41,6 @@ def learn_study(
         parts.append(chunk.depths)
         if panel:
             frequencies.append(panel.frequencies(chunk))
-    del batches
     frequency = np.concatenate(frequencies) if panel else None
     learned = learn(Depths.concatenate(parts), cohort, settings, frequency, workers.map)
     return Study(cohort, settings, learned)
@@ -107,7 +106,6 @@ def genotype(
         tally = count_calls(chunk.depths, calls, chunk.in_region, by_sample)
         return _Finished(writer.encode(chunk, calls), tally, _warnings(chunk, fitted))
 
-    results: Iterator[_Finished]
     results = workers.map(lambda batch: finish(fit(batch)), reader.batches(chunk_sites))
 
     total, warned = Tally(), 0

@@ -1,4 +1,4 @@
-"""Everything but the reads that decides the calls, and the versioned file that `learn` saves it in."""
+"""All but the reads that decides the calls, and the versioned file that `learn` saves it in."""
 
 import hashlib
 import json
@@ -71,7 +71,7 @@ def read_study(path: str) -> Study:
     # The kernels trust these numbers, and do not check their bounds.
     if saved.get("checksum") != _checksum(content):
         raise PolygenoError(f"{path} was changed after it was written; {_AGAIN}")
-    cohort = {
+    cohort: dict[str, Any] = {
         name: tuple(value) if name in ("samples", "names") else np.array(value)
         for name, value in saved["cohort"].items()
     }

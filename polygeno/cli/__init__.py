@@ -6,9 +6,12 @@ import os
 import click
 
 from polygeno import __version__
+from polygeno.cli.export import export
 from polygeno.cli.failure import run
 from polygeno.cli.fit import fit
 from polygeno.cli.learn import learn
+from polygeno.cli.plot import plot
+from polygeno.cli.report import report
 
 _LIBRARY_THREADS = (
     "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS",
@@ -17,7 +20,7 @@ _LIBRARY_THREADS = (
 
 
 @click.group(
-    commands=[fit, learn],
+    commands=[fit, learn, plot, report, export],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="polygeno")

@@ -12,20 +12,37 @@ from polygeno.cli.values import VcfCommand, take_vcf_output, vcf_output_options
 from polygeno.model.settings import Thresholds
 
 
-# fmt: off
 @click.command(cls=VcfCommand, example="polygeno fit reads.vcf.gz --ploidy 4 -o calls.vcf.gz")
 @job_options
-@option("--learned", metavar="FILE", group="Model",
-        help="Take what sites share, and the options left out here, from `polygeno learn`'s file.")
+@option(
+    "--learned",
+    metavar="FILE",
+    group="Model",
+    help="Take what sites share, and the options left out here, from `polygeno learn`'s file.",
+)
 @vcf_output_options
 @option("--impute", is_flag=True, group="Output", help="Call samples without reads from the prior.")
-@option("--min-prob", type=float, default=0.0, metavar="P", group="Output",
-        help="Set GT missing where the best genotype is less probable than this.")
-@option("--max-pmis", type=float, metavar="P", group="Output",
-        help="Set FILTER to HighPMIS where the expected share of wrong calls is above this.")
-@option("--sample-table", metavar="FILE", group="Output",
-        help="Write each sample's depth, missing rate, doubt, outliers, F and parentage.")
-# fmt: on
+@option(
+    "--min-prob",
+    type=float,
+    default=0.0,
+    metavar="P",
+    group="Output",
+    help="Set GT missing where the best genotype is less probable than this.",
+)
+@option(
+    "--max-pmis",
+    type=float,
+    metavar="P",
+    group="Output",
+    help="Set FILTER to HighPMIS where the expected share of wrong calls is above this.",
+)
+@option(
+    "--sample-table",
+    metavar="FILE",
+    group="Output",
+    help="Write each sample's depth, missing rate, doubt, outliers, F and parentage.",
+)
 def fit(output: str | None, sample_table: str | None, learned: str | None, **options: Any) -> None:
     """Genotype every site of INPUT: a VCF or BCF with allele depths, or - for standard input."""
     thresholds = Thresholds(*(options.pop(name) for name in ("impute", "min_prob", "max_pmis")))
@@ -34,4 +51,5 @@ def fit(output: str | None, sample_table: str | None, learned: str | None, **opt
 
     from polygeno.run import run_fit
 
-    run_fit(job, thresholds, output, container, sample_table, shlex.join(["polygeno", *sys.argv[1:]]))
+    command = shlex.join(["polygeno", *sys.argv[1:]])
+    run_fit(job, thresholds, output, container, sample_table, command)

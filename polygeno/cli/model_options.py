@@ -27,7 +27,7 @@ genotype_options = together([
     option("--selfing-rate", type=float, default=0.0, metavar="RATE", group="Populations",
            help="Share of offspring that come from selfing."),
     option("--inheritance", type=MODES, group="Populations",
-           help="Ploidies of the subgenomes, such as 2+2+2; several modes, such as 2+2,4, compete."),
+           help="Ploidies of the subgenomes, such as 2+2+2. Several modes (2+2,4) compete."),
     option("--subgenomes", type=SUBGENOMES, group="Populations",
            help="For --model allo: the known parent's ploidy, then the other subgenome's."),
     option("--generations", type=int, metavar="N", group="Populations",
@@ -48,8 +48,8 @@ job_options = together([
     click.argument("input_path", metavar="INPUT"),
     option("--ploidy", type=PLOIDY, help="Of every sample that the sheet gives none."),
     option("--sample-sheet", metavar="FILE",
-           help="Table of sample, and any of ploidy, mother, father, population, individual, blank."),
-    option("-r", "--regions", metavar="CHR:FROM-TO,...", help="Only records whose POS is in these."),
+           help="Columns: sample; any of ploidy, mother, father, population, individual, blank."),
+    option("-r", "--regions", metavar="CHR:FROM-TO,...", help="Only records with POS in these."),
     option("-R", "--regions-file", metavar="FILE", help="The same, from a file."),
     option("-s", "--samples", metavar="[^]NAME,...", help="Only these samples; after ^, all but."),
     option("-S", "--samples-file", metavar="[^]FILE", help="The same, from a file."),
@@ -82,7 +82,7 @@ job_options = together([
            help="For --model allo: allele frequencies of the known parent species."),
     option("--threads", type=click.IntRange(0, 1024), default=1, metavar="N", group="Other",
            help="The most threads that are ever busy."),
-    option("-q", "--quiet", is_flag=True, group="Other", help="No progress or summary; warnings stay."),
+    option("-q", "--quiet", is_flag=True, group="Other", help="Print only warnings and errors."),
 ])
 # fmt: on
 
@@ -98,7 +98,7 @@ def take_settings(options: dict[str, Any]) -> dict[str, Any]:
     for first, second in (("no_outliers", "outlier_rate"), ("linkage", "structure")):
         if first in given and second in given:
             raise OptionError(f"give --{first} or --{second}, not both".replace("_", "-"))
-    spelled_otherwise = {
+    spelled_otherwise: dict[str, dict[str, Any]] = {
         "no_learn": {"learn": False},
         "no_outliers": {"outlier_rate": 0.0},
         "linkage": {"linkage": "neighbours"},

@@ -5,8 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from polygeno.arrays import UNKNOWN, Bools, Calls, Cohort, Depths, Floats, Floats32, Status
-from polygeno.arrays import row_offsets
+from polygeno.arrays import (
+    UNKNOWN,
+    Bools,
+    Calls,
+    Cohort,
+    Depths,
+    Floats,
+    Floats32,
+    Status,
+    row_offsets,
+)
 from polygeno.limits import MAX_GENOTYPES
 from polygeno.model.engine import SiteFits
 from polygeno.model.estimates import Estimates, estimates, optional_tags
@@ -161,7 +170,7 @@ class Caller:
     ) -> None:
         """Fill in the sites of `seen`. Those with REF alone need no fit."""
         sites, alleles, thresholds = seen.sites, seen.rows.shape[1], self.thresholds
-        has_reads = seen.reads.any(axis=1)[:, self._of_sample]
+        has_reads = np.asarray(seen.reads.any(axis=1))[:, self._of_sample]
         if fits is None:
             posterior = np.ones((len(sites), 1, has_reads.shape[1]), np.float32)
             outlier = np.zeros(has_reads.shape, np.float32)

@@ -65,7 +65,7 @@ class SiteFits(NamedTuple):
     prior: Floats32  # [site, genotype, individual] given the others' reads
 
     def take(self, sites: Bools | Ints | slice) -> "SiteFits":
-        return SiteFits(*(values[sites] if len(values) else values for values in self))
+        return SiteFits._make(values[sites] if len(values) else values for values in self)
 
 
 def allocate_modes(search: Search, parameters: int, genotypes: int, units: int) -> Modes:

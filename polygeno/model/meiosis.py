@@ -31,7 +31,7 @@ def hypergeometric(ploidy: int, drawn: int) -> Floats:
 
 
 def configurations(ploidy: int, dosage: int) -> list[tuple[int, int, int]]:
-    """The ways to pair up, as counts of (REF/REF, REF/ALT, ALT/ALT) bivalents; fewest mixed first."""
+    """Each way to pair up, as counts of REF/REF, REF/ALT, ALT/ALT pairs; fewest mixed first."""
     return [
         ((ploidy - dosage - mixed) // 2, mixed, (dosage - mixed) // 2)
         for mixed in range(dosage % 2, min(dosage, ploidy - dosage) + 1, 2)
@@ -109,7 +109,7 @@ def cross(mother: Floats, father: Floats) -> Floats:
 def advance(
     offspring: Floats, gametes: Floats, backcross: int, intermate: int, selfing: int
 ) -> Floats:
-    """A `cross` after generations of each kind, in this order; the father is the recurrent parent."""
+    """A `cross` after generations of each kind, in this order. Backcrosses go to the father."""
     for _ in range(backcross):
         offspring = unite(offspring @ gametes, gametes[None, :])
     for _ in range(intermate):

@@ -36,9 +36,8 @@ class Climb(NamedTuple):
 
 
 def allocate_climb(size: int) -> Climb:
-    vectors = np.zeros((6, size))
-    square = np.zeros((2, size, size))
-    return Climb(vectors[0], vectors[1], square[0], *vectors[2:5], square[1], vectors[5])
+    square = ("curvature", "factor")
+    return Climb._make(np.zeros((size,) * (1 + (name in square))) for name in Climb._fields)
 
 
 @subroutine

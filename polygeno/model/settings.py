@@ -19,7 +19,7 @@ MAX_GENERATIONS = 1000
 def check_range(
     option: str, value: float | None, low: float, high: float, ends: str = "[]"
 ) -> None:
-    """Refuse a value outside an interval; `ends` has a round bracket for an end that is left out."""
+    """Refuse a value outside an interval; in `ends`, a round bracket leaves that end out."""
     if value is None:
         return
     above = value >= low if ends[0] == "[" else value > low

@@ -28,7 +28,7 @@ TITLES = {
     "SEQERR": "Sequencing error",
     "PMIS": "Share of wrong calls (PMIS)",
     "HINDHE": "Hind/He",
-    "depth": "Reads a sample",
+    "depth": "Mean depth",
 }
 LOG_SCALED = ("BIAS", "OD", "SEQERR", "depth")
 SUSPECT = "#D55E00"
@@ -99,7 +99,7 @@ class SampleCharts:
         for panel, (name, mean) in zip(axes, measures.items(), strict=True):
             self._scatter(panel, depth, mean.value)
             top = 1.1 * np.nanmax(mean.value, initial=0.01)
-            panel.set(xlabel="reads a site", ylabel=name, ylim=(-0.04 * top, top))
+            panel.set(xlabel="mean depth", ylabel=name, ylim=(-0.04 * top, top))
             if np.isfinite(depth).any() and np.nanmax(depth) > 8 * np.nanmin(depth):
                 panel.set_xscale("log")
                 plain_log_ticks(panel.xaxis, np.nanmin(depth), np.nanmax(depth))
@@ -115,9 +115,10 @@ class SampleCharts:
         return _with_legend(figure)
 
     def _scatter(self, panel: Axes, x: Floats, y: Floats) -> None:
-        size = float(np.clip(3000 / len(x), 4, 22))
+        size = float(np.clip(6000 / len(x), 5, 22))
         is_many = len(x) > MAX_VECTOR_POINTS
-        for number, ploidy in enumerate(np.unique(self.tally.ploidy)):
+        ploidies, counts = np.unique(self.tally.ploidy, return_counts=True)
+        for number, ploidy in enumerate(ploidies[np.argsort(-counts)]):  # the rare on top
             mask = self.tally.ploidy == ploidy
             colour = _PLOIDY_COLOURS[number % len(_PLOIDY_COLOURS)]
             panel.scatter(
@@ -159,6 +160,8 @@ class SampleCharts:
 
 def _with_legend(figure: Figure) -> Figure:
     handles, names = figure.axes[0].get_legend_handles_labels()
+    if len(names) < 2:
+        return figure
     figure.legend(
         handles, names, loc="outside lower center", ncols=8, handletextpad=0.1, fontsize=8
     )

@@ -46,18 +46,18 @@ def genotype_figure(
     samples: Sequence[str],
     parents: Collection[str],
     remarks: Sequence[str] = (),
-    across: int = 3,
+    only_ploidy: int | None = None,
 ) -> Figure:
     """A panel for each site and ploidy. `remarks` go above the sites' names."""
     wanted = [
         (site, ploidy, remarks[at] if remarks else "")
         for at, site in enumerate(sites)
-        for ploidy in _ploidies(site)
+        for ploidy in (_ploidies(site) if only_ploidy is None else [only_ploidy])
     ]
     if len(wanted) > MAX_PANELS:
         raise OptionError(f"that would be {len(wanted)} panels; the limit is {MAX_PANELS}")
     size = 4.8 if len(wanted) == 1 else 3.8
-    figure, axes = panels(len(wanted), size, size + 0.5, across)
+    figure, axes = panels(len(wanted), size, size + 0.55)
     is_parent = np.array([sample in parents for sample in samples])
     shown: set[str] = set()
     for panel, (site, ploidy, remark) in zip(axes, wanted, strict=True):
@@ -107,7 +107,7 @@ def _draw_site(
     for mask, marker in ((called & ~beyond, "o"), (called & beyond, "^")):
         scatter(mask, c=faded[mask], s=size * (1 + (marker == "^")), marker=marker, linewidths=0)
     scatter(uncalled, facecolors="none", edgecolors=GREY, s=size, linewidths=0.7)
-    scatter(outlier, color=INK, marker="x", s=30, linewidths=1.2)
+    scatter(outlier, color=INK, marker="x", s=size + 6, linewidths=0.6 + size / 40)
     parent = present & is_parent
     colours[~called] = 0
     scatter(parent, c=colours[parent], edgecolors=INK, marker="D", s=55, linewidths=1.2)
@@ -115,7 +115,7 @@ def _draw_site(
         for sample in np.flatnonzero(mask).tolist() if mask.sum() <= MAX_NAMED_POINTS else ():
             _name_point(panel, samples[sample], points[sample], limit)
 
-    panel.set(xlim=(-0.03 * limit, 1.06 * limit), ylim=(-0.03 * limit, 1.06 * limit), aspect=1)
+    panel.set(xlim=(-0.03 * limit, 1.06 * limit), ylim=(-0.03 * limit, 1.06 * limit))
     for axis in (panel.xaxis, panel.yaxis):
         axis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
     masks = [called, called, uncalled, outlier, parent, present & beyond]
@@ -147,7 +147,7 @@ def _draw_lines(panel: Axes, site: SiteView, ploidy: int, limit: float) -> None:
 
 
 def _name_point(panel: Axes, name: str, point: Floats, limit: float) -> None:
-    side = -1 if point[0] > 0.6 * limit else 1
+    side = -1 if point[0] > 0.7 * limit else 1
     panel.annotate(
         label(name, 20), (point[0], point[1]), (7 * side, 3), textcoords="offset points", size=7.5,
         ha="left" if side > 0 else "right", color=INK, zorder=4, in_layout=False,
@@ -169,7 +169,7 @@ def _describe(panel: Axes, site: SiteView, remark: str, ploidy: int) -> None:
     facts = [
         remark,
         f"ploidy {ploidy}" if ploidy else "",
-        f"parents' dosages {label(site.parental_dosages, 14)}" if site.parental_dosages else "",
+        f"parental dosage {label(site.parental_dosages, 14)}" if site.parental_dosages else "",
         f"FILTER {label(';'.join(site.filters))}" if site.filters else "",
     ]
     lines = [" · ".join(filter(None, facts)), "   ".join(estimates) or "not fitted"]

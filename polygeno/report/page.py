@@ -72,9 +72,9 @@ class Report:
         figures = {
             f"sites fitted, of {tally.sites:,}": f"{tally.fitted:,}",
             "samples": f"{len(self.calls.samples):,}",
-            "reads a genotype": f"{tally.depth.value.mean():,.1f}",
+            "mean depth": f"{tally.depth.value.mean():,.1f}",
             "of calls missing": f"{tally.missing.value.mean():.1%}",
-            "expected wrong (PMIS)": f"{self.measures[:, MEASURES.index('PMIS')].mean():.1%}",
+            "expected wrong": f"{self.measures[:, MEASURES.index('PMIS')].mean():.1%}",
             "suspect samples": f"{len(self.suspects):,}",
         }
         cards = (element("div", element("b", value), name) for name, value in figures.items())
@@ -118,7 +118,7 @@ class Report:
         text = "No sample stands out from the rest."
         if listed:
             text = (
-                "These samples stand out from the rest. Frequent outliers or a high Hind/He suggest "
+                "These samples stand out. Frequent outliers or a high Hind/He suggest "
                 "mixed DNA, a higher ploidy or wrong parents; a low Hind/He, inbreeding or a lower "
                 "ploidy."
             )
@@ -136,14 +136,14 @@ class Report:
         tally = self.tally
         columns = {
             "ploidy": (tally.ploidy, "d"),
-            "reads a site": (tally.depth.value, ",.1f"),
+            "mean depth": (tally.depth.value, ",.1f"),
             "missing": (tally.missing.value, ".1%"),
             "mean doubt": (tally.doubt.value, ".1%"),
             "outlier": (tally.outliers.value, ".1%"),
             "Hind/He": (tally.hind_he.value, ".2f"),
         }
         if self.components:
-            columns |= {f"PC{at + 1}": (self.components.scores[:, at], ".2f") for at in (0, 1)}
+            columns |= {f"PC{at + 1}": (self.components.scores[:, at], "z.2f") for at in (0, 1)}
         rows = (
             [
                 self.calls.samples[sample],
@@ -185,12 +185,13 @@ class Report:
             shown = {view.name for view in chosen.values()}
             if fresh := [view for view in worst.items() if view.name not in shown]:
                 chosen[remark] = fresh[0]
-        text = "The worst by three measures, none shown twice. Draw others with polygeno plot."
+        text = "The worst site by each of three measures. Draw others with polygeno plot."
         return [element("p", text), self._genotype_plots(chosen)]
 
     def _genotype_plots(self, views: dict[str, SiteView]) -> Markup:
         samples, parents = self.calls.samples, self.calls.parents
-        figure = genotype_figure(list(views.values()), samples, parents, list(views))
+        commonest = int(np.bincount(self.tally.ploidy).argmax())
+        figure = genotype_figure(list(views.values()), samples, parents, list(views), commonest)
         return picture(figure, "Genotype plots of " + ", ".join(v.name for v in views.values()))
 
     def _run(self) -> list[Markup]:

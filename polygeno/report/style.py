@@ -44,6 +44,8 @@ _STYLE = {
     "ytick.color": GREY,
     "xtick.labelcolor": INK,
     "ytick.labelcolor": INK,
+    "figure.constrained_layout.h_pad": 0.08,
+    "figure.constrained_layout.w_pad": 0.08,
     "legend.frameon": False,
     "savefig.dpi": 150,
     "svg.hashsalt": "polygeno",
@@ -60,9 +62,9 @@ def styled() -> Iterator[None]:
         yield
 
 
-def panels(count: int, width: float, height: float, across: int = 3) -> tuple[Figure, list[Axes]]:
+def panels(count: int, width: float, height: float) -> tuple[Figure, list[Axes]]:
     """A grid of `count` panels, each of this size in inches."""
-    columns = count if count <= across else max(math.ceil(math.sqrt(count)), across)
+    columns = count if count <= 3 else math.ceil(math.sqrt(count))
     rows = math.ceil(count / columns)
     figure = Figure(figsize=(columns * width, rows * height), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, at + 1) for at in range(count)]

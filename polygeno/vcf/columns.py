@@ -11,9 +11,9 @@ from polygeno.vcf import render
 from polygeno.vcf.chunk import Chunk, format_keys
 from polygeno.vcf.depth_fields import AD, VARSCAN
 from polygeno.vcf.fields import FIELDS, INFO_FIELDS, STALE, STATUS_FILTERS, Field
-from polygeno.vcf.header import Declaration, Header, plain_value
+from polygeno.vcf.header import Declaration, Header, legal_name, plain_value
 from polygeno.vcf.record import ALT, FILTER, FORMAT, ID, INFO, QUAL, REF
-from polygeno.vcf.survey import NUMBER
+from polygeno.vcf.survey import NUMBER, Survey
 
 _COPY_AS = {"Integer": render.AS_INTEGER, "Float": render.AS_FLOAT}
 
@@ -31,8 +31,9 @@ class FormatPlan:
 class Schema:
     """The fields of one run: those that it writes, and those of the input that it drops."""
 
-    def __init__(self, source: Header, tags: Collection[str]) -> None:
-        self._source = source
+    def __init__(self, survey: Survey, tags: Collection[str]) -> None:
+        self._source = source = survey.header
+        self._renamed = survey.renamed
         self.fields = [field for field in FIELDS if not field.optional or field.id in tags]
         self._dropped = {kind: set(stale) for kind, stale in STALE.items()}
         for kind, dropped in self._dropped.items():
@@ -43,7 +44,7 @@ class Schema:
             if field in self.fields or (earlier and earlier.description == field.description):
                 self._dropped[field.kind].add(field.id)
         self._dropped_info = {tag.encode() for tag in (*self._dropped["INFO"], "", ".")}
-        self._dropped_filters = {*self._dropped["FILTER"], "PASS"}
+        self._dropped_filters = {*self._dropped["FILTER"], "PASS", "", "."}
         self._plans: dict[tuple[bytes, int], FormatPlan] = {}
 
     def header(self, samples: tuple[str, ...], provenance: Sequence[tuple[str, str]]) -> Header:
@@ -82,7 +83,7 @@ class Schema:
 
     def _plan(self, keys: tuple[str, ...], new_ad: int) -> FormatPlan:
         kept, actions = ["GT"], []
-        for key in keys:
+        for key in map(legal_name, keys):
             declared = self._source.declared["FORMAT"].get(key)
             if key == "AD" and new_ad == render.NO_AD and key not in kept:
                 action = render.AS_INTEGER
@@ -110,19 +111,25 @@ class Schema:
             elif columns[QUAL] != b"." and not NUMBER.fullmatch(columns[QUAL]):
                 columns[QUAL] = b"."
             if site in own_filters or columns[FILTER] not in (b".", b"PASS"):
-                kept = [name for name in chunk.filters(site) if name not in self._dropped_filters]
+                names = map(legal_name, chunk.filters(site))
+                kept = [name for name in names if name not in self._dropped_filters]
                 columns[FILTER] = ";".join(kept + own_filters.get(site, [])).encode() or b"PASS"
             else:
                 columns[FILTER] = b"PASS"
-            info = [
-                entry.removesuffix(b"=")
-                for entry in columns[INFO].split(b";")
-                if entry.partition(b"=")[0] not in self._dropped_info
-            ]
+            info = self._kept_info(columns[INFO])
             if own_info and own_info[site]:
                 info.append(own_info[site])
             columns[INFO] = b";".join(info) or b"."
             yield b"\t".join(columns)
+
+    def _kept_info(self, column: bytes) -> list[bytes]:
+        kept = []
+        for entry in column.split(b";"):
+            key, _, value = entry.partition(b"=")
+            key = self._renamed.get(key, key)
+            if key not in self._dropped_info:
+                kept.append(key + b"=" + value if value else key)
+        return kept
 
     def _own_filters(self, calls: Calls) -> dict[int, list[str]]:
         """For the sites that have any."""

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from polygeno.errors import PolygenoError
 from polygeno.limits import MAX_SAMPLES
@@ -106,6 +107,13 @@ def plain_value(text: str) -> str:
     return _quote(text) if not text or text.startswith("<") else text
 
 
+@lru_cache(maxsize=1024)
+def legal_name(name: str) -> str:
+    """A filter or tag as a header line can hold it: GATK's users write filters such as QD<2."""
+    name = name.strip().replace("<", "_lt_").replace(">", "_gt_")
+    return re.sub(r'[\x00-\x20\x7f,"\[\]]', "_", name)
+
+
 def _quote(text: str) -> str:
     return '"' + text.replace("\\", "\\\\").replace('"', '\\"') + '"'
 
@@ -151,7 +159,11 @@ def _declaration(kind: str, value: str) -> Declaration | None:
     attributes: dict[str, str] = {}
     for key, text in re.findall(_ATTRIBUTE, value):
         attributes.setdefault(key, text.strip())
-    if not (tag := attributes.pop("ID", "").strip('"')):
+    tag = attributes.pop("ID", "").strip('"')
+    if kind != "contig":
+        whole_id = re.match(r"<ID=([^,]*),", value)
+        tag = legal_name(whole_id[1].strip('"') if whole_id else tag)
+    if not tag:
         return None
     description = re.sub(r'\\(["\\])', r"\1", attributes.pop("Description", "").removeprefix('"'))
     description = description.removesuffix('"')

@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from polygeno.vcf.header import Declaration, Header
+from polygeno.vcf.header import Declaration, Header, legal_name
 from polygeno.vcf.record import CHROM, FILTER, FORMAT, INFO, POS, Record
 
 _UNDECLARED = "Not declared in the input"
@@ -14,6 +14,7 @@ _RESERVED = {
     ("INFO", "MQ"): ("1", "Float"),
     ("FORMAT", "DP"): ("1", "Integer"),
 }
+_ILLEGAL_CONTIG = re.compile(rb'[\x00-\x1f,"<>]|^[ \[]| $')
 _FLOAT = rb"\.|[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|inf(?:inity)?)"
 _INTEGER = rb"\.|[-+]?(?:1?\d{1,9}|20\d{8})"
 NUMBER = re.compile(_FLOAT, re.IGNORECASE)
@@ -31,6 +32,7 @@ class Survey:
         self.header = header
         self.records = 0
         self.mended: list[Declaration] = []  # the lines that were added or changed
+        self.renamed: dict[bytes, bytes] = {}  # names that a header line cannot hold
         self.formats: dict[bytes, None] = {}  # each FORMAT column, in order of appearance
         self.last_position = 0  # the largest on any contig
         self.first_unsorted: Record | None = None
@@ -48,6 +50,8 @@ class Survey:
         else:
             is_sorted = contig not in self._contigs
             self._contigs.add(contig)
+            if _ILLEGAL_CONTIG.search(contig):
+                raise record.fault("a header line cannot hold this contig's name; rename it")
             self._declare("contig", contig)
         if not is_sorted and self.first_unsorted is None:
             self.first_unsorted = record
@@ -71,20 +75,23 @@ class Survey:
             key, _, value = entry.partition(b"=")
             type_ = self._info_types.get(key)
             if type_ is None:
-                self._declare("INFO", key, *((".", "String") if value else ("0", "Flag")))
-                known = self.header.declared["INFO"].get(key.decode())
+                tag = self._declare("INFO", key, *((".", "String") if value else ("0", "Flag")))
+                known = self.header.declared["INFO"].get(tag)
                 type_ = self._info_types[key] = known.type if known else "String"
             if value and type_ in _VALUES and not _VALUES[type_].fullmatch(value):
                 type_ = "Float" if _VALUES["Float"].fullmatch(value) else "String"
                 self._info_types[key] = type_
-                declared = self.header.declared["INFO"]
-                declared[key.decode()] = replace(declared[key.decode()], type=type_)
-                self.mended.append(declared[key.decode()])
+                declared, tag = self.header.declared["INFO"], legal_name(key.decode())
+                declared[tag] = replace(declared[tag], type=type_)
+                self.mended.append(declared[tag])
 
-    def _declare(self, kind: str, name: bytes, number: str = "", type_: str = "") -> None:
+    def _declare(self, kind: str, name: bytes, number: str = "", type_: str = "") -> str:
         tag = name.decode(errors="replace")
+        if kind != "contig" and legal_name(tag) != tag:
+            self.renamed[name] = (tag := legal_name(tag)).encode()
         if tag not in self.header.declared[kind] and (kind == "contig" or tag not in ("", ".")):
             number, type_ = _RESERVED.get((kind, tag), (number, type_))
             description = "" if kind == "contig" else _UNDECLARED
             self.mended.append(Declaration(kind, tag, number, type_, description))
             self.header.declare(self.mended[-1])
+        return tag

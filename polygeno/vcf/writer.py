@@ -4,6 +4,7 @@ import logging
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import islice
 from types import TracebackType
 from typing import Self
 
@@ -61,9 +62,11 @@ class VcfWriter:
         if reader.is_stream and not reader.is_bcf and is_doubtful:
             reader.survey(whole_pipe=True)
         self._check_positions()
+        for old, new in islice(self._survey.renamed.items(), 3):
+            _log.warning(f"'{old.decode()}' is not a legal name, and becomes '{new.decode()}'")
         self._mended_in_time = len(self._survey.mended)
         self._warned: set[str] = set()
-        self._schema = Schema(reader.header, tags)
+        self._schema = Schema(self._survey, tags)
         header = self._schema.header(reader.samples, provenance)
         self._sink = VcfSink(
             path, header, output_type=output_type, level=level, write_index=write_index

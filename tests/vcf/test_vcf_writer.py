@@ -170,6 +170,17 @@ def test_bcftools_reads_every_type_of_an_unruly_file_without_a_warning(tmp_path)
     assert len(views) == 1
 
 
+def test_names_that_no_header_can_hold(tmp_path, caplog):
+    meta = [AD_LINE, '##FILTER=<ID=QD<2,Description="Weak">']
+    path = write_vcf(tmp_path, "c 1 . G A . QD<2 a,b=1 AD 1,2 3,4", meta=meta)
+    with pysam.VariantFile(rewrite(path, tmp_path / "o.bcf")) as file:
+        record = next(file)
+        assert (record.filter["QD_lt_2"].description, record.info["a_b"]) == ("Weak", ("1",))
+    assert "'QD<2' is not a legal name, and becomes 'QD_lt_2'" in caplog.text
+    with pytest.raises(PolygenoError, match="cannot hold this contig's name"):
+        rewrite(write_vcf(tmp_path, "c," + SITE), tmp_path / "o.vcf")
+
+
 def test_provenance_replaces_that_of_an_earlier_run(tmp_path):
     path = write_vcf(tmp_path, SITE, meta=[AD_LINE, "##polygenoOld=1", "##source=caller"])
     with VcfReader(rewrite(path, tmp_path / "o.bcf", provenance=[("polygenoNew", "2")])) as reader:

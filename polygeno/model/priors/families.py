@@ -132,7 +132,7 @@ class Families:
         )
 
     def pairing_weights(self, parameters: Floats, dosages: Floats) -> Floats:
-        """[site, configuration] of each parent in turn at its dosage, with NaN for those it lacks."""
+        """[site, configuration] of each parent in turn at its dosage; then NaN to fill the row."""
         columns = []
         starts = row_offsets(self.pairing_parameters())
         for index, ploidy in enumerate(self.cohort.ploidy[self.parents].tolist()):

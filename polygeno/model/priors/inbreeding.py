@@ -14,7 +14,7 @@ def nearest_level(inbreeding: Floats) -> Ints:
 
 
 def level_support(priors: Floats32, likelihood: Floats32) -> Floats:
-    """[individual, level] log-likelihood, from [site, genotype, level] and [site, genotype, ...]."""
+    """[individual, level] log-likelihood. Both arrays start [site, genotype]."""
     support = np.zeros((likelihood.shape[2], len(LEVELS)))
     for start in range(0, len(priors), _SITES_AT_ONCE):
         part = slice(start, start + _SITES_AT_ONCE)

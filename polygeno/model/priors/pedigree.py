@@ -154,7 +154,7 @@ def _weigh_pairs(
 
 @subroutine
 def _gather(graph: Graph, to_parent: Floats, parent: int, skip: int, out: Floats) -> float:
-    """Multiply `out` by a parent's messages but for edge `skip`, and rescale; return the log sum."""
+    """Multiply `out` by a parent's messages but for edge `skip`; rescale; return the log sum."""
     log_total = 0.0
     for i in range(graph.parent_edge_start[parent], graph.parent_edge_start[parent + 1]):
         if graph.parent_edges[i] != skip:

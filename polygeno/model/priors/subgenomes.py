@@ -14,7 +14,7 @@ _RAREST = 1e-3
 
 @dataclass(frozen=True)
 class Variant:
-    """The allele segregates in one subgenome and each other is fixed (Clark et al., eqs. 13, 14)."""
+    """One subgenome segregates, and each of the others is fixed (Clark et al., eqs. 13, 14)."""
 
     mode: int  # index among the candidates
     ploidy: int
