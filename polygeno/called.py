@@ -1,17 +1,15 @@
 """Reading back what `fit` wrote, for the commands downstream of it: export, plot and report."""
 
 import json
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
 
 from polygeno.arrays import UNKNOWN, Floats, Ints
 from polygeno.errors import PolygenoError
-from polygeno.samples import read_names
-from polygeno.vcf.reader import Chunk, VcfReader
-from polygeno.vcf.regions import Region
+from polygeno.subset import EVERYTHING, Subset
+from polygeno.vcf.reader import Chunk
 
 # Stand-ins for "any other allele", which are not alleles to count.
 PLACEHOLDERS = ("<*>", "<NON_REF>", "<X>")
@@ -19,32 +17,13 @@ PLACEHOLDERS = ("<*>", "<NON_REF>", "<X>")
 OUTLIER_THRESHOLD = 0.5
 
 
-@dataclass(frozen=True)
-class Subset:
-    """The sites and samples that -r, -R, -s and -S choose."""
-
-    regions: Sequence[Region] | None = None
-    samples: Sequence[str] | None = None
-    samples_file: str | None = None
-    exclude_samples: bool = False
-
-
-EVERYTHING = Subset()
-
-
 class CalledFile:
     """A VCF with genotypes. Wrap it in `contextlib.closing`."""
 
     def __init__(self, path: str, subset: Subset = EVERYTHING) -> None:
-        self.reader = VcfReader(
-            path,
-            regions=subset.regions,
-            samples=read_names(subset.samples_file) if subset.samples_file else subset.samples,
-            exclude_samples=subset.exclude_samples,
-            need_depths=False,
-        )
+        self.reader = subset.open(path, need_depths=False)
         self.name, self.samples = self.reader.name, self.reader.samples
-        self.inputs = [path, subset.samples_file]
+        self.inputs = [path, *subset.files]
 
     def close(self) -> None:
         self.reader.close()

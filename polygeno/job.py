@@ -5,6 +5,7 @@ from typing import Any
 
 from polygeno.errors import OptionError
 from polygeno.model.settings import FAMILY_MODELS, Settings
+from polygeno.subset import Subset, refuse_sharing_stdin
 
 
 @dataclass(frozen=True)
@@ -26,14 +27,9 @@ class Job:
     quiet: bool = False
 
     def __post_init__(self) -> None:
-        if self.regions is not None and self.regions_file is not None:
-            raise OptionError("give -r or -R, not both")
-        if self.samples is not None and self.samples_file is not None:
-            raise OptionError("give -s or -S, not both")
+        refuse_sharing_stdin(self.inputs)
         if len(self.parents) > 2:
             raise OptionError("--parents takes one or two names; for more use --sample-sheet")
-        if self.inputs.count("-") > 1:
-            raise OptionError("only one input can come from standard input")
         model = self.settings.get("model", "auto")
         if self.parents and model != "auto":
             if model not in FAMILY_MODELS:
@@ -60,8 +56,11 @@ class Job:
         return self.ploidy or implied or None
 
     @property
+    def subset(self) -> Subset:
+        return Subset(self.regions, self.regions_file, self.samples, self.samples_file)
+
+    @property
     def inputs(self) -> list[str]:
         """Every file that is read."""
-        listed = self.samples_file and self.samples_file.removeprefix("^")
-        paths = self.input_path, self.sample_sheet, self.regions_file, self.parent_vcf, self.learned
-        return [path for path in (*paths, listed) if path is not None]
+        paths = self.input_path, self.sample_sheet, self.parent_vcf, self.learned
+        return [path for path in paths if path is not None] + self.subset.files

@@ -19,32 +19,15 @@ from polygeno.model.settings import FAMILY_MODELS, Settings, Thresholds, spell_s
 from polygeno.output import atomic_output, refuse_overwriting
 from polygeno.parent_panel import ParentPanel
 from polygeno.progress import Progress
-from polygeno.samples import build_cohort, read_names
+from polygeno.samples import build_cohort
 from polygeno.study import Study, cohort_difference, read_study, samples_difference, write_study
 from polygeno.summary import describe_input, describe_learned, describe_sites
 from polygeno.tally import write_sample_table
+from polygeno.vcf.depth_fields import wanted_fields
 from polygeno.vcf.reader import VcfReader
-from polygeno.vcf.regions import parse_regions, read_regions
 from polygeno.vcf.sink import check_index, resolve_type
 from polygeno.vcf.writer import VcfWriter
 from polygeno.workers import Workers
-
-
-def _open_input(job: Job) -> VcfReader:
-    regions = names = None
-    if job.regions is not None:
-        regions = parse_regions(job.regions)
-    elif job.regions_file is not None:
-        regions = read_regions(job.regions_file)
-    if job.samples is not None:
-        names = [name.strip() for name in job.samples.removeprefix("^").split(",")]
-    elif job.samples_file is not None:
-        names = read_names(job.samples_file.removeprefix("^"))
-    exclude = (job.samples or job.samples_file or "").startswith("^")
-    return VcfReader(
-        job.input_path, regions=regions, samples=names, exclude_samples=exclude,
-        depth_field=job.depth_field,
-    )  # fmt: skip
 
 
 def _cohort(job: Job, reader: VcfReader, settings: Settings) -> tuple[Cohort, list[str]]:
@@ -61,13 +44,17 @@ def _cohort(job: Job, reader: VcfReader, settings: Settings) -> tuple[Cohort, li
     return cohort, notes
 
 
-def _saved_study(job: Job, path: str, reader: VcfReader) -> Study:
+def _check_saved(job: Job, study: Study, reader: VcfReader) -> None:
     """Options that were left out are the file's; one that was given must agree with it."""
-    study = read_study(path)
     difference = samples_difference(study.cohort.samples, reader.samples)
     for name, value in job.settings.items():
         if (saved := getattr(study.settings, name)) != value:
             then, now = spell_setting(name, saved), spell_setting(name, value)
+            difference = difference or f"was learned with {then}, but this run has {now}"
+    if study.depth_field and job.depth_field:
+        tags = [wanted_fields(given, "")[0].tags for given in (study.depth_field, job.depth_field)]
+        if tags[0] != tags[1]:
+            then, now = f"--depth-field {study.depth_field}", job.depth_field
             difference = difference or f"was learned with {then}, but this run has {now}"
     if not difference and (job.sample_sheet or job.parents or job.blanks):
         usual = int(np.bincount(study.cohort.sample_ploidy).argmax())
@@ -77,29 +64,32 @@ def _saved_study(job: Job, path: str, reader: VcfReader) -> Study:
         ploidy = np.full_like(study.cohort.ploidy, job.ploidy)
         difference = cohort_difference(study.cohort, replace(study.cohort, ploidy=ploidy))
     if difference:
-        raise PolygenoError(f"{path} {difference}; run `polygeno learn` with this run's options")
+        raise PolygenoError(
+            f"{job.learned} {difference}; run `polygeno learn` with this run's options"
+        )
     job.check_parent_vcf(study.settings)
-    return study
 
 
 @contextmanager
 def _started(job: Job) -> Iterator[tuple[VcfReader, Study, ParentPanel | None, Workers, Progress]]:
     """The input open, and all that sites share learned or loaded."""
+    study = None if job.learned is None else read_study(job.learned)
+    depth_field = job.depth_field or (study.depth_field if study else None)
     with (
         Progress(job.quiet) as progress,
-        _open_input(job) as reader,
+        job.subset.open(job.input_path, depth_field=depth_field) as reader,
         Workers(job.threads) as workers,
     ):
         on_first_compile(progress.compiling)
-        if job.learned is not None:
-            study = _saved_study(job, job.learned, reader)
+        if study is not None:
+            _check_saved(job, study, reader)
             cohort, settings, notes = study.cohort, study.settings, [f"learned file: {job.learned}"]
         else:
             settings = Settings(**job.settings)
             cohort, notes = _cohort(job, reader, settings)
         check_model(cohort, settings)
         panel = ParentPanel(job.parent_vcf) if job.parent_vcf else None
-        if job.learned is None:
+        if study is None:
             study = pipeline.learn_study(reader, cohort, settings, panel, workers)
         yield reader, study, panel, workers, progress
         progress.summary[:0] = [describe_input(reader, cohort), *notes, *describe_learned(study)]
@@ -107,7 +97,7 @@ def _started(job: Job) -> Iterator[tuple[VcfReader, Study, ParentPanel | None, W
 
 def run_learn(job: Job, output: str | None) -> None:
     with atomic_output(output, job.inputs) as file, _started(job) as (_, study, *_):
-        write_study(file, study)
+        write_study(file, replace(study, depth_field=job.depth_field))
         file.flush()
 
 

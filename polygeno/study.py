@@ -9,13 +9,14 @@ import numpy as np
 
 from polygeno import __version__
 from polygeno.arrays import UNKNOWN, Cohort
-from polygeno.errors import PolygenoError
+from polygeno.errors import OptionError, PolygenoError
 from polygeno.model.learned import Learned
 from polygeno.model.settings import Settings
 from polygeno.tables import read_text
 
 FORMAT = "polygeno-learned"
 FORMAT_VERSION = 1
+_HEAD = ("format", "format_version", "written_by", "checksum")
 _AGAIN = "make it again with `polygeno learn`"
 
 
@@ -26,6 +27,7 @@ class Study:
     learned: Learned
     # What `polygeno.linkage` learned, as plain values; None unless settings.linkage asks for it.
     relatedness: dict[str, Any] | None = None
+    depth_field: str | None = None  # as --depth-field gave it
 
 
 def _checksum(content: dict[str, Any]) -> str:
@@ -42,6 +44,7 @@ def write_study(file: BinaryIO, study: Study) -> None:
         "learned": asdict(study.learned),
         "cohort": cohort,
         "relatedness": study.relatedness,
+        "depth_field": study.depth_field,
     }
     head = {"format": FORMAT, "format_version": FORMAT_VERSION, "written_by": __version__}
     parts = head | {"checksum": _checksum(content)} | content
@@ -67,19 +70,30 @@ def read_study(path: str) -> Study:
             f"{path} has format version {saved.get('format_version')}, but this polygeno reads "
             f"version {FORMAT_VERSION}; upgrade polygeno, or {_AGAIN}"
         )
-    content = {key: saved.get(key) for key in ("settings", "learned", "cohort", "relatedness")}
+    content = {key: value for key, value in saved.items() if key not in _HEAD}
     # The kernels trust these numbers, and do not check their bounds.
     if saved.get("checksum") != _checksum(content):
         raise PolygenoError(f"{path} was changed after it was written; {_AGAIN}")
-    cohort: dict[str, Any] = {
+    try:
+        return _study_of(**content)
+    except (TypeError, OptionError):
+        raise PolygenoError(
+            f"{path} holds settings from polygeno {saved.get('written_by')} that {__version__} "
+            f"does not know; upgrade polygeno, or {_AGAIN}"
+        ) from None
+
+
+def _study_of(
+    cohort: dict[str, Any], settings: dict[str, Any], learned: dict[str, Any], **others: Any
+) -> Study:
+    arrays: dict[str, Any] = {
         name: tuple(value) if name in ("samples", "names") else np.array(value)
-        for name, value in saved["cohort"].items()
+        for name, value in cohort.items()
     }
-    settings = Settings(**{name: _tuples(value) for name, value in saved["settings"].items()})
-    learned = saved["learned"]
     if learned["priors"] is not None:
         learned["priors"] = {role: tuple(prior) for role, prior in learned["priors"].items()}
-    return Study(Cohort(**cohort), settings, Learned(**learned), saved["relatedness"])
+    chosen = Settings(**{name: _tuples(value) for name, value in settings.items()})
+    return Study(Cohort(**arrays), chosen, Learned(**learned), **others)
 
 
 def samples_difference(saved: tuple[str, ...], samples: tuple[str, ...]) -> str | None:

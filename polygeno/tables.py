@@ -10,7 +10,6 @@ import unicodedata
 import zlib
 from collections.abc import Collection, Iterable, Iterator
 from numbers import Integral, Real
-from pathlib import Path
 from typing import IO, NamedTuple
 
 from polygeno.errors import PolygenoError
@@ -62,7 +61,7 @@ def read_text(path: str, expected: Collection[str] = ()) -> str:
 
 def _read_bytes(path: str) -> bytes:
     try:
-        with Path(path).open("rb") as file:
+        with open(0 if path == "-" else path, "rb", closefd=path != "-") as file:
             raw = file.read(MAX_TABLE_BYTES + 1)
         if raw.startswith(b"\x1f\x8b"):
             raw = gzip.GzipFile(fileobj=io.BytesIO(raw)).read(MAX_TABLE_BYTES + 1)
@@ -70,7 +69,7 @@ def _read_bytes(path: str) -> bytes:
         reason = getattr(error, "strerror", None) or error
         raise PolygenoError(f"cannot read {path}: {reason}") from None
     if len(raw) > MAX_TABLE_BYTES:
-        raise PolygenoError(f"{path} is too large for a table of samples; is it the right file?")
+        raise PolygenoError(f"{path} is over {MAX_TABLE_BYTES // 10**6} MB; is it the right file?")
     return raw
 
 

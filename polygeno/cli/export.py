@@ -3,8 +3,9 @@
 import click
 
 from polygeno.cli.help import Command, option
-from polygeno.cli.subset import chosen_subset, region_options, sample_options, split_names
+from polygeno.cli.subset import region_options, sample_options
 from polygeno.export.formats import FORMAT_NAMES
+from polygeno.subset import Subset, split_names
 
 
 @click.command(
@@ -56,7 +57,7 @@ def export(
     mappoly        one full-sib family, for read_geno_csv in MAPpoly
     polymapr       one full-sib family, as a dosage matrix for polymapR
     """
-    subset = chosen_subset(**choices)
+    subset = Subset(**choices)
 
     from polygeno.export.run import export_calls
 

@@ -3,7 +3,8 @@
 import click
 
 from polygeno.cli.help import Command, option
-from polygeno.cli.subset import chosen_subset, sample_options, split_names
+from polygeno.cli.subset import sample_options
+from polygeno.subset import Subset, split_names
 
 
 @click.command(
@@ -31,7 +32,7 @@ def plot(
     A line shows where each dosage is expected under the fitted bias and error. Colour is the call,
     and a fainter point is a less certain one.
     """
-    subset = chosen_subset(**choices)
+    subset = Subset(**choices)
 
     from polygeno.report.plot import plot_sites
 

@@ -3,7 +3,8 @@
 import click
 
 from polygeno.cli.help import Command, option
-from polygeno.cli.subset import chosen_subset, region_options, sample_options
+from polygeno.cli.subset import region_options, sample_options
+from polygeno.subset import Subset
 
 
 @click.command(
@@ -21,7 +22,7 @@ def report(calls: str, output: str, **choices: str | None) -> None:
     It shows the estimates over sites, the sites kept at each threshold, suspect samples, principal
     components, and genotype plots of typical and worst sites.
     """
-    subset = chosen_subset(**choices)
+    subset = Subset(**choices)
 
     from polygeno.report.page import write_report
 

@@ -10,7 +10,7 @@ from typing import BinaryIO
 import numpy as np
 
 from polygeno.arrays import Bools
-from polygeno.called import EVERYTHING, CalledFile, Subset, failed_filters
+from polygeno.called import CalledFile, failed_filters
 from polygeno.errors import OptionError, PolygenoError
 from polygeno.export.family import find_family
 from polygeno.export.formats import MATRICES, SITES
@@ -19,6 +19,7 @@ from polygeno.export.matrix import Matrix
 from polygeno.export.sites import SiteTable
 from polygeno.output import atomic_output
 from polygeno.samples.names import some_names
+from polygeno.subset import EVERYTHING, Subset
 from polygeno.tables import as_text, format_row
 from polygeno.vcf.reader import Chunk
 

@@ -9,7 +9,7 @@ from string import Template
 import numpy as np
 
 from polygeno import __version__
-from polygeno.called import EVERYTHING, CalledFile, Subset
+from polygeno.called import CalledFile
 from polygeno.errors import PolygenoError
 from polygeno.output import atomic_output
 from polygeno.report.charts import SampleCharts, site_histograms
@@ -18,6 +18,7 @@ from polygeno.report.markup import Markup, element, picture, table
 from polygeno.report.sample_checks import find_suspects, principal_components
 from polygeno.report.site_view import SiteView
 from polygeno.report.tally import CALL_RATES, MEASURES, PMIS_THRESHOLDS, Tally
+from polygeno.subset import EVERYTHING, Subset
 
 MAX_LISTED_SUSPECTS = 30
 

@@ -1,18 +1,20 @@
 """`polygeno plot`: finding the sites that were asked for, and drawing them."""
 
+import os
 import re
 from collections.abc import Sequence
 from contextlib import closing
+from dataclasses import replace
 
-from polygeno.called import EVERYTHING, CalledFile, Subset
+from polygeno.called import CalledFile
 from polygeno.errors import OptionError, PolygenoError
 from polygeno.report.genotype_plot import genotype_figure
 from polygeno.report.site_view import SiteView, SiteViews
 from polygeno.report.style import MAX_PANELS, image_format, save
 from polygeno.samples.names import nearest, some_names
+from polygeno.subset import EVERYTHING, Subset
 from polygeno.vcf.indexed import find_index
 from polygeno.vcf.record import CHROM, ID, POS, Record
-from polygeno.vcf.regions import Region
 
 
 def plot_sites(
@@ -35,7 +37,7 @@ def plot_sites(
                 hint = nearest(name, calls.samples)
                 raise PolygenoError(f"--parents: {name!r} is not among the samples{hint}")
         is_indexed = not calls.reader.is_stream and find_index(path)
-        found = _find_by_position(path, calls.samples, sites) if is_indexed else {}
+        found = _find_by_position(path, subset, sites) if is_indexed else {}
         if len(found) < len(sites):
             found = _find(calls, sites)
         if absent := [site for site in sites if site not in found]:
@@ -46,14 +48,12 @@ def plot_sites(
         save(genotype_figure(views, calls.samples, {*calls.parents, *parents}), output, [path])
 
 
-def _find_by_position(
-    path: str, samples: Sequence[str], sites: Sequence[str]
-) -> dict[str, list[SiteView]]:
-    places = [re.fullmatch(r"(.+):([0-9]{1,18})", site) for site in sites]
-    regions = [Region(place[1], int(place[2]), int(place[2])) for place in places if place]
-    if len(regions) < len(sites):
+def _find_by_position(path: str, subset: Subset, sites: Sequence[str]) -> dict[str, list[SiteView]]:
+    # A list of samples may have come through a pipe, which cannot be read again.
+    can_reopen = all(map(os.path.isfile, subset.files))
+    if not can_reopen or not all(re.fullmatch(r".+:[0-9]{1,18}", site) for site in sites):
         return {}
-    with closing(CalledFile(path, Subset(regions, samples))) as calls:
+    with closing(CalledFile(path, replace(subset, regions=",".join(sites)))) as calls:
         return _find(calls, sites)
 
 

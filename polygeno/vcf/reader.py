@@ -1,10 +1,9 @@
 """The first stage: batches of records from a file or pipe, and the sample that is learned from."""
 
-import difflib
 import logging
 import os
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Self
 
@@ -12,6 +11,7 @@ import numpy as np
 
 from polygeno.errors import OptionError, PolygenoError
 from polygeno.output import StrPath
+from polygeno.samples.names import nearest
 from polygeno.vcf.chunk import Batch, Chunk, Selection, format_keys
 from polygeno.vcf.depth_fields import DepthField, present_fields, wanted_fields
 from polygeno.vcf.pipe import PipeReplay
@@ -31,7 +31,9 @@ BATCH_GENOTYPES = 1 << 17
 LOOKAHEAD_RECORDS = 2_000
 # Records that are held at once, to learn from or to look ahead, have no more genotypes than this.
 HELD_GENOTYPES = 8_000_000
-_LIST_SAMPLES = "`bcftools query -l` lists those that are"
+
+# From the samples of a file to the names of those that are wanted.
+NameChooser = Callable[[Sequence[str]], Sequence[str]]
 
 
 class VcfReader:
@@ -42,7 +44,7 @@ class VcfReader:
         path: StrPath,
         *,
         regions: Sequence[Region] | None = None,
-        samples: Sequence[str] | None = None,
+        samples: Sequence[str] | NameChooser | None = None,
         exclude_samples: bool = False,
         depth_field: str | None = None,
         need_depths: bool = True,
@@ -59,7 +61,8 @@ class VcfReader:
         self._fields_read: set[DepthField] = set()
         self._pipe = PipeReplay(self._surveyed_records()) if self.is_stream else None
         try:
-            columns = _choose_columns(self.all_samples, samples, exclude_samples, self.name)
+            named = samples(self.all_samples) if callable(samples) else samples
+            columns = _choose_columns(self.all_samples, named, exclude_samples, self.name)
             self.samples = tuple(self.all_samples[column] for column in columns)
             declared = self.header.declared["FORMAT"]
             wanted = wanted_fields(depth_field, declared["AD"].number if "AD" in declared else "")
@@ -199,10 +202,8 @@ def _choose_columns(
     columns = {sample: column for column, sample in enumerate(available)}
     for sample, count in Counter(named).items():
         if sample not in columns:
-            by_fold = {known.casefold(): known for known in available}
-            nearest = difflib.get_close_matches(sample.casefold(), by_fold, 1, 0.5)
-            hint = f"did you mean '{by_fold[nearest[0]]}'?" if nearest else _LIST_SAMPLES
-            raise PolygenoError(f"sample '{sample}' is not in {source}; {hint}")
+            hint = nearest(sample, available) or "; `bcftools query -l` lists those that are"
+            raise PolygenoError(f"sample '{sample}' is not in {source}{hint}")
         if count > 1 and not exclude:
             raise OptionError(f"sample '{sample}' is chosen {count} times; name it once")
     chosen = [columns[sample] for sample in named]
