@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
 
-.PHONY: test lint
+.PHONY: test lint bench test_data
 
 test: $(VENV)/.installed
 	$(BIN)/pytest -n auto
@@ -17,3 +17,9 @@ $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --editable '.[dev,workflow]'
 	touch $@
+
+test_data: $(VENV)/.installed
+	polygeno simulate --ploidy 4 --samples 60 --sites 300 --chromosomes 2 --linked --morgans 0.5 \
+		--depth 20 --seed 1 -o test_data/panel.vcf.gz --truth test_data/panel.truth.tsv.gz
+	polygeno simulate --ploidy 4 --model f1 --samples 60 --sites 200 --chromosomes 2 --linked \
+		--depth 20 --seed 2 -o test_data/cross.vcf.gz --truth test_data/cross.truth.tsv.gz

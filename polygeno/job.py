@@ -51,9 +51,7 @@ class Job:
     @property
     def default_ploidy(self) -> int | None:
         """--ploidy, or what the model implies."""
-        modes = self.settings.get("inheritance") or [self.settings.get("subgenomes", ())]
-        implied = 2 if self.settings.get("model") == "inbred-lines" else sum(modes[0])
-        return self.ploidy or implied or None
+        return self.ploidy or Settings(**self.settings).implied_ploidy
 
     @property
     def subset(self) -> Subset:

@@ -10,8 +10,10 @@ from polygeno.cli.export import export
 from polygeno.cli.failure import run
 from polygeno.cli.fit import fit
 from polygeno.cli.learn import learn
+from polygeno.cli.oracle_depth import oracle_depth
 from polygeno.cli.plot import plot
 from polygeno.cli.report import report
+from polygeno.cli.simulate import simulate
 
 _LIBRARY_THREADS = (
     "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS",
@@ -20,7 +22,7 @@ _LIBRARY_THREADS = (
 
 
 @click.group(
-    commands=[fit, learn, plot, report, export],
+    commands=[fit, learn, oracle_depth, simulate, plot, report, export],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="polygeno")

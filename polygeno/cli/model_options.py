@@ -7,7 +7,16 @@ import click
 from click.core import ParameterSource
 
 from polygeno.cli.help import option
-from polygeno.cli.values import MODES, NAMES, NUMBERS, PLOIDY, SUBGENOMES, Parsed, together
+from polygeno.cli.values import (
+    INTEGERS,
+    MODES,
+    NAMES,
+    NUMBERS,
+    PLOIDY,
+    SUBGENOMES,
+    Parsed,
+    together,
+)
 from polygeno.errors import OptionError
 from polygeno.job import Job
 from polygeno.model.settings import MODELS, Settings
@@ -23,17 +32,17 @@ _RATE_OR_ESTIMATE = Parsed(
 # Those that say how genotypes arise, which `simulate` takes too.
 genotype_options = together([
     option("--distribution", type=NUMBERS, group="Populations",
-           help="For --model custom: the frequency of each ALT dosage, from 0 up."),
+           help="The frequency of each ALT dosage, from 0 up (--model custom)."),
     option("--selfing-rate", type=float, default=0.0, metavar="RATE", group="Populations",
            help="Share of offspring that come from selfing."),
     option("--inheritance", type=MODES, group="Populations",
            help="Ploidies of the subgenomes, such as 2+2+2. Several modes (2+2,4) compete."),
     option("--subgenomes", type=SUBGENOMES, group="Populations",
-           help="For --model allo: the known parent's ploidy, then the other subgenome's."),
+           help="The known parent's ploidy, then the other subgenome's (--model allo)."),
     option("--generations", type=int, metavar="N", group="Populations",
-           help="For --model inbred-lines: generations of inbreeding."),
+           help="Generations of inbreeding in pooled lines (--model inbred-lines)."),
     option("--mating", type=click.Choice(["sib", "self"]), default="sib", group="Populations",
-           help="For --model inbred-lines: full-sib mating or selfing."),
+           help="How those lines were made: full-sib mating or selfing."),
     option("--double-reduction", type=_RATE_OR_ESTIMATE, default=0.0, metavar="RATE|estimate",
            group="Families", help="Chance that two of a gamete's chromosomes are sister copies."),
     option("--backcrosses", type=int, default=0, metavar="N", group="Families",
@@ -42,6 +51,16 @@ genotype_options = together([
            help="Generations of random mating after those."),
     option("--selfings", type=int, default=0, metavar="N", group="Families",
            help="Generations of selfing after those."),
+])
+
+# What `fit` estimates, but `simulate` and `oracle-depth` have to be told.
+forward_options = together([
+    option("--parent-freq", type=float, metavar="P", group="Populations",
+           help="With --subgenomes: ALT frequency in the first; --allele-freq is the second's."),
+    option("--parent-dosages", type=INTEGERS, metavar="A[,B]", group="Families",
+           help="ALT dosages of the two parents of a cross, or of one that is selfed."),
+    option("--pairing", type=float, metavar="WEIGHT", group="Families", show_default="random",
+           help="Weight of the pairing that has fewest REF/ALT pairs; 1 pairs like with like."),
 ])
 
 job_options = together([
@@ -110,6 +129,16 @@ def take_settings(options: dict[str, Any]) -> dict[str, Any]:
         if name in options:
             del options[name]
             chosen |= spelled_otherwise.get(name, {name: given.get(name)}) if name in given else {}
+    return chosen
+
+
+def take_implied_settings(options: dict[str, Any]) -> dict[str, Any]:
+    """`take_settings`, where an option of one model alone stands for choosing that model."""
+    chosen = take_settings(options)
+    models = {"distribution": "custom", "subgenomes": "allo", "generations": "inbred-lines"}
+    for name, model in models.items():
+        if name in chosen:
+            chosen.setdefault("model", model)
     return chosen
 
 

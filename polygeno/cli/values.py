@@ -50,6 +50,8 @@ def _parse_output_type(text: str) -> tuple[str, int | None]:
 
 A_PLOIDY = f"a whole number from 1 to {MAX_PLOIDY}"
 PLOIDY = Parsed("K", parse_ploidy, A_PLOIDY)
+PLOIDIES = Parsed("K,...", listed(parse_ploidy), f"{A_PLOIDY}, or several with commas between")
+INTEGERS = Parsed("N,...", listed(int), "a whole number, or several with commas between")
 NUMBERS = Parsed("X,...", listed(float), "a number, or numbers with commas between")
 NAMES = Parsed("NAME,...", listed(_parse_name), "a name, or names with commas between")
 SUBGENOMES = Parsed("K+K", listed(parse_ploidy, "+"), "ploidies joined by +, such as 2+4")

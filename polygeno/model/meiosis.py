@@ -54,6 +54,16 @@ def random_pairing(ploidy: int) -> Floats:
     return weights
 
 
+def preferred_pairing(ploidy: int, weight: float) -> Floats:
+    """Like `random_pairing`, but with `weight` on the configuration that has fewest mixed pairs."""
+    weights = random_pairing(ploidy).copy()
+    others = weights[:, 1:].sum(axis=1)
+    choice = others > 0
+    weights[choice] *= (1 - weight) / others[choice, None]
+    weights[choice, 0] = weight
+    return weights
+
+
 @cache
 def bivalent_gametes(ploidy: int) -> Floats:
     """[dosage, configuration, gamete's dosage] (eq. 28)."""

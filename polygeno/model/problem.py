@@ -87,28 +87,13 @@ class Problem:
             biases = np.array(_UPDOG_STARTS) if free else biases
             return Search(biases, weights, 1e-5, 50.0, 0.01, average=len(weights) > 1, warm=False)
         if free:
-            import os
-
             # Shifting the labels by one moves log bias by about 4 / ploidy, or more.
-            spacing = float(os.environ.get("SP", 3.0)) / max(self.layout.ploidy.max(), 3)
-            reach = min(
-                round(
-                    float(os.environ.get("RE", 2.5)) * parameters.precision[bias] ** -0.5 / spacing
-                ),
-                4,
-            )
+            spacing = 3.0 / max(self.layout.ploidy.max(), 3)
+            reach = min(round(2.5 * parameters.precision[bias] ** -0.5 / spacing), 4)
             biases = biases + spacing * np.array(sorted(range(-reach, reach + 1), key=abs))
-        import os
-
-        return Search(
-            biases,
-            weights,
-            float(os.environ.get("TOL", 5e-3)),
-            float(os.environ.get("HOPE", 6.0)),
-            float(os.environ.get("SAME", 2.0)),
-            average=bool(int(os.environ.get("AVG", 1))),
-            warm=False,
-        )
+        # The site quality of lines needs the mass of variants that are far behind.
+        hopeless = 25.0 if self.has_lines else 6.0
+        return Search(biases, weights, 5e-3, hopeless, same_mode=2.0, average=True, warm=False)
 
     @cached_property
     def _population(self) -> Population:

@@ -125,11 +125,27 @@ class Settings:
         return bool(self.backcrosses or self.intermatings or self.selfings)
 
     @property
+    def implied_ploidy(self) -> int | None:
+        if self.model == "inbred-lines":
+            return 2
+        return sum(self.inheritance[0] if self.inheritance else self.subgenomes) or None
+
+    @property
     def population_model(self) -> str:
         """That of the individuals outside families."""
         if self.selfing_rate or self.inheritance:
             return "hw"
         return "auto" if self.model in FAMILY_MODELS else self.model
+
+
+def check_inbreeding(coefficients: Sequence[float], settings: Settings) -> None:
+    """For running a model forwards, where they are given and not estimated."""
+    for coefficient in coefficients:
+        check_range("--inbreeding", coefficient, 0, 1)
+    has_own = settings.selfing_rate or settings.inheritance
+    takes_them = settings.population_model in ("auto", "hw", "bb", "norm", "inbreeding")
+    if coefficients and (has_own or not takes_them):
+        raise OptionError("--inbreeding goes with --model hw, norm, bb or inbreeding alone")
 
 
 @dataclass(frozen=True)

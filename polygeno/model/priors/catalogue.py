@@ -75,11 +75,6 @@ def _flex(ploidies: Sequence[int], alleles: int, settings: Settings) -> Shape:
     )
 
 
-def _cmb(ploidies: Sequence[int], alleles: int, settings: Settings) -> Shape:
-    shape = _flex(ploidies, alleles, settings)
-    return replace(shape, roles=shape.roles[:2], features=[f[:2] for f in shape.features])
-
-
 def _uniform(ploidies: Sequence[int], alleles: int, settings: Settings) -> Shape:
     return Shape(LOG_LINEAR, [])
 
@@ -117,7 +112,6 @@ CATALOGUE = {
     "hw": PopulationModel(_hw, many_alleles=True),
     "norm": PopulationModel(_norm, many_alleles=False),
     "bb": PopulationModel(_bb, many_alleles=True),
-    "cmb": PopulationModel(_cmb, many_alleles=False),
     "flex": PopulationModel(_flex, many_alleles=False),
     "inbreeding": PopulationModel(_inbreeding, many_alleles=True),
     "uniform": PopulationModel(_uniform, many_alleles=True),

@@ -16,6 +16,25 @@ from polygeno.model.site import Layout
 _FOUNDERS_FOR_A_POPULATION = 8
 
 
+def offspring_table(
+    ploidies: Sequence[int], settings: Settings, pairing: float | None = None
+) -> Floats:
+    """[mother's dosage, father's dosage, child's dosage]. For `pairing` see `preferred_pairing`."""
+    egg, pollen = (
+        meiosis.gamete_probabilities(
+            ploidy,
+            settings.double_reduction or 0.0,
+            None if pairing is None else meiosis.preferred_pairing(ploidy, pairing),
+        )
+        for ploidy in ploidies
+    )
+    table = meiosis.cross(egg, pollen)
+    if settings.later_generations:
+        later = settings.backcrosses, settings.intermatings, settings.selfings
+        table = meiosis.advance(table, egg, *later)
+    return table
+
+
 class Families:
     """The parents and families of a cohort. Reciprocal crosses are one family."""
 
@@ -58,15 +77,7 @@ class Families:
 
     def offspring(self, mother: int, father: int) -> Floats:
         """[pair, dosage] of their children."""
-        settings = self.settings
-        egg, pollen = (
-            meiosis.gamete_probabilities(int(ploidy), settings.double_reduction or 0.0)
-            for ploidy in self.cohort.ploidy[[mother, father]]
-        )
-        table = meiosis.cross(egg, pollen)
-        if settings.later_generations:
-            later = settings.backcrosses, settings.intermatings, settings.selfings
-            table = meiosis.advance(table, egg, *later)
+        table = offspring_table(self.cohort.ploidy[[mother, father]].tolist(), self.settings)
         return np.diagonal(table).T if mother == father else table.reshape(-1, table.shape[-1])
 
     def graph(self, layout: Layout, founder_dosages: Sequence[Sequence[float]]) -> Graph:

@@ -1,0 +1,94 @@
+"""`polygeno simulate`: reads with known genotypes."""
+
+import shlex
+import sys
+from typing import Any
+
+import click
+
+from polygeno.cli.help import option
+from polygeno.cli.model_options import forward_options, genotype_options, take_implied_settings
+from polygeno.cli.values import (
+    NUMBERS,
+    PLOIDY,
+    VcfCommand,
+    take_vcf_output,
+    together,
+    vcf_output_options,
+)
+from polygeno.model.settings import MODELS, Settings
+from polygeno.simulation.design import Design
+
+_VARIES = "varies by site"
+_EXAMPLE = (
+    "polygeno simulate --ploidy 4 --samples 200 --sites 1000 -o reads.vcf.gz --truth true.tsv"
+)
+
+# fmt: off
+_options = together([
+    option("--ploidy", type=PLOIDY, group="Design", help="Of every sample that the sheet gives none."),
+    option("--samples", type=int, metavar="N", group="Design",
+           help="How many; a family's parents, P1 and P2, come on top."),
+    option("--sample-sheet", metavar="FILE", group="Design",
+           help="Take the samples, their ploidies and pedigree from a sheet as `fit` reads it."),
+    option("--sites", type=int, default=1000, metavar="M", group="Design", help="How many."),
+    option("--alleles", type=int, default=2, metavar="N", group="Design", help="Up to 4 a site."),
+    option("--chromosomes", type=int, default=1, metavar="N", group="Design",
+           help="The sites are shared evenly between them."),
+    option("--linked", is_flag=True, group="Design", help="Make nearby sites travel together."),
+    option("--morgans", type=float, default=1.0, metavar="L", group="Design",
+           help="With --linked: the map length of each chromosome."),
+    option("--seed", type=int, default=1, metavar="S", group="Design",
+           help="The same seed and options give the same records."),
+    option("--depth", type=float, default=30.0, metavar="D", group="Reads",
+           help="Mean reads of a sample at a site; parents get three times as many."),
+    option("--even-depth", is_flag=True, group="Reads", help="Give every genotype that depth."),
+    option("--missing", type=float, metavar="SHARE", group="Reads",
+           show_default="0.03, or 0 with --even-depth", help="Share of genotypes with no reads."),
+    option("--bias", type=float, metavar="H", group="Reads", show_default=_VARIES,
+           help="Allelic bias; below 1, REF reads are favoured."),
+    option("--overdispersion", type=float, metavar="TAU", group="Reads", show_default=_VARIES,
+           help="0 makes the reads binomial."),
+    option("--seq-error", type=float, metavar="RATE", group="Reads", show_default=_VARIES,
+           help="Sequencing error rate."),
+    option("--outlier-rate", type=float, metavar="RATE", group="Reads", show_default=_VARIES,
+           help="Share of samples whose reads are outliers."),
+    option("--no-outliers", is_flag=True, group="Reads", help="The same as --outlier-rate 0."),
+    option("--contamination", type=float, default=0.0, metavar="RATE", group="Reads",
+           help="Share of reads from other samples."),
+    option("--model", type=click.Choice(MODELS[1:], case_sensitive=False), metavar="NAME",
+           group="Populations", show_default="hw, or what the other options imply",
+           help=f"How genotypes arise: {', '.join(MODELS[1:])}."),
+    option("--allele-freq", type=float, metavar="P", group="Populations", show_default=_VARIES,
+           help="Frequency of ALT."),
+    option("--inbreeding", type=NUMBERS, metavar="F,...", group="Populations",
+           help="Inbreeding coefficients, which the samples take in turn."),
+    option("--populations", type=int, default=1, metavar="N", group="Populations",
+           help="Split the samples into this many, in order."),
+    option("--fst", type=float, default=0.1, metavar="FST", group="Populations",
+           help="How far the populations have drifted apart."),
+    genotype_options,
+    forward_options,
+    vcf_output_options,
+    option("--truth", metavar="FILE", group="Output",
+           help="Write the true ALT dosages: a row a site, a column a sample. May end in .gz."),
+    option("--parent-vcf", metavar="FILE", group="Output",
+           help="For --model allo: write the known parent's frequencies, for `fit --parent-vcf`."),
+])
+# fmt: on
+
+
+@click.command(cls=VcfCommand, example=_EXAMPLE)
+@_options
+def simulate(output: str | None, truth: str | None, parent_vcf: str | None, **options: Any) -> None:
+    """Write a VCF of reads from known genotypes. The defaults look like GBS data."""
+    container, chosen = take_vcf_output(options), take_implied_settings(options)
+    if options["sample_sheet"] is None and options["parent_dosages"]:
+        chosen.setdefault("model", "s1" if len(options["parent_dosages"]) == 1 else "f1")
+    given = {name: value for name, value in options.items() if value is not None}
+    design = Design(settings=Settings(**chosen), **given)
+
+    from polygeno.simulation.files import write_simulation
+
+    command = shlex.join(["polygeno", *sys.argv[1:]])
+    write_simulation(design, output, container, truth, parent_vcf, command)

@@ -1,0 +1,61 @@
+"""Who is sequenced in a simulation."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from polygeno.arrays import Cohort
+from polygeno.errors import OptionError
+from polygeno.limits import MAX_GENOTYPES
+from polygeno.model.checks import check_model
+from polygeno.model.genotypes import count_genotypes
+from polygeno.model.priors.catalogue import CATALOGUE
+from polygeno.model.settings import FAMILY_MODELS, check_range
+from polygeno.samples import build_cohort
+from polygeno.samples.names import KnownNames
+from polygeno.samples.sheet import read_sheet
+from polygeno.simulation.design import Design
+
+
+def make_cohort(design: Design) -> Cohort:
+    """The sheet's samples; or s1, s2, ..., after the parents P1 and P2 of a family model."""
+    settings, parents = design.settings, []
+    if design.sample_sheet is not None:
+        entries, _ = read_sheet(design.sample_sheet, KnownNames([]))
+        samples = list(dict.fromkeys(entry.sample for entry in entries))
+    else:
+        parents = ["P1", "P2"][: FAMILY_MODELS.get(settings.model, 0)]
+        samples = [*parents, *(f"s{number + 1}" for number in range(design.samples or 0))]
+    cohort, _ = build_cohort(
+        samples, all_samples=samples, ploidy=design.ploidy or settings.implied_ploidy,
+        sheet=design.sample_sheet, parents=parents,
+    )  # fmt: skip
+    if design.populations > 1:
+        population = np.arange(len(samples)) * design.populations // len(samples)
+        cohort = replace(cohort, population=population)
+    check_model(cohort, settings)
+    _check_families(design, cohort)
+    _check_alleles(design, cohort)
+    return cohort
+
+
+def _check_families(design: Design, cohort: Cohort) -> None:
+    parents = cohort.parents
+    if not len(parents) and (design.parent_dosages or design.pairing is not None):
+        raise OptionError("--parent-dosages and --pairing need a family: give --model f1 or s1")
+    if design.parent_dosages and len(design.parent_dosages) != len(parents):
+        raise OptionError(f"--parent-dosages needs one dosage for each of {len(parents)} parents")
+    for parent, dosage in zip(parents, design.parent_dosages, strict=False):
+        check_range("--parent-dosages", dosage, 0, cohort.ploidy[parent])
+
+
+def _check_alleles(design: Design, cohort: Cohort) -> None:
+    settings = design.settings
+    if design.alleles == 2:
+        return
+    model = CATALOGUE.get(settings.population_model, CATALOGUE["hw"])
+    needs_two = len(cohort.parents) or settings.selfing_rate or settings.inheritance
+    if needs_two or not model.many_alleles:
+        raise OptionError("--alleles must be 2 with this model, as in `fit`")
+    if count_genotypes(int(cohort.ploidy.max()), design.alleles) > MAX_GENOTYPES:
+        raise OptionError(f"--alleles makes over {MAX_GENOTYPES:,} genotypes at this ploidy")

@@ -1,0 +1,134 @@
+"""Writes a simulation: the reads as VCF, the true dosages, and a parent species' frequencies."""
+
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
+from os.path import realpath
+from typing import Any
+
+import numpy as np
+
+from polygeno import __version__
+from polygeno.arrays import Cohort, Ints
+from polygeno.errors import OptionError, PolygenoError
+from polygeno.output import atomic_output
+from polygeno.simulation.blocks import Block, chromosome_sizes, simulate_blocks
+from polygeno.simulation.cohort import make_cohort
+from polygeno.simulation.design import BASES, Design
+from polygeno.vcf import bgzf
+from polygeno.vcf.header import FIXED_COLUMNS, Declaration, plain_value
+from polygeno.vcf.sink import DEFAULT_LEVEL, VcfSink
+
+_BASES_APART = 1000
+_READS_FIELDS = (
+    Declaration("INFO", "SIM_AF", "A", "Float", "ALT frequency that the founders were drawn with"),
+    Declaration("INFO", "SIM_BIAS", "A", "Float", "True allelic bias"),
+    Declaration("INFO", "SIM_OD", "1", "Float", "True overdispersion"),
+    Declaration("INFO", "SIM_SEQERR", "1", "Float", "True sequencing error rate"),
+    Declaration("INFO", "SIM_OUTLIER", "1", "Float", "True share of outliers"),
+    Declaration("FORMAT", "AD", "R", "Integer", "Reads of each allele"),
+)
+_PARENT_FIELDS = (Declaration("INFO", "AF", "A", "Float", "ALT frequency in the parent species"),)
+
+
+def _lines(starts: Iterable[str], cells: Ints) -> bytes:
+    """Each start, then a column for each of cells[line, column, value], values joined by commas."""
+    width = len(str(cells.max()))
+    text = np.zeros((*cells.shape, width + 1), np.uint8)
+    rest = cells.astype(np.uint32)
+    for place in range(width - 1, -1, -1):
+        higher = rest // 10
+        text[..., place] = (rest - 10 * higher + ord("0")) * ((rest > 0) | (place == width - 1))
+        rest = higher
+    text[..., -1], text[..., -1, -1], text[:, -1, -1, -1] = b",\t\n"
+    rows = text.tobytes().replace(b"\0", b"").splitlines(keepends=True)
+    return b"".join(start.encode() + row for start, row in zip(starts, rows, strict=True))
+
+
+def _header(design: Design, command: str, fields: Iterable[Declaration], *samples: str) -> str:
+    lines = [
+        "##fileformat=VCFv4.3",
+        f"##polygeno_simulate_version={__version__}",
+        f"##polygeno_simulate_command={plain_value(command)}",
+        *(
+            f"##contig=<ID=chr{number},length={(size + 1) * _BASES_APART}>"
+            for number, size in enumerate(chromosome_sizes(design), 1)
+        ),
+        *(field.line() for field in fields),
+        "\t".join([*FIXED_COLUMNS, *samples] if samples else FIXED_COLUMNS[:-1]),
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _site_ids(block: Block) -> list[str]:
+    return [f"snp{block.first_site + site + 1}" for site in range(len(block.places))]
+
+
+def _up_to_info(block: Block) -> list[str]:
+    alleles = f"{BASES[0]}\t{','.join(BASES[1 : block.reads.shape[2]])}"
+    return [
+        f"chr{block.chromosome + 1}\t{(place + 1) * _BASES_APART}\t{name}\t{alleles}\t.\tPASS\t"
+        for place, name in zip(block.places, _site_ids(block), strict=True)
+    ]
+
+
+def _records(block: Block) -> bytes:
+    parameters, by_alt = block.parameters, ",".join(["%.4g"] * block.dosage.shape[2])
+    info = f"SIM_AF={by_alt};SIM_BIAS={by_alt};SIM_OD=%.4g;SIM_SEQERR=%.4g;SIM_OUTLIER=%.4g\tAD\t"
+    values = np.column_stack([block.frequencies.overall[:, 1:], *vars(parameters).values()])
+    pairs = zip(_up_to_info(block), values.tolist(), strict=True)
+    return _lines((start + info % tuple(row) for start, row in pairs), block.reads)
+
+
+def _truth_writer(
+    files: ExitStack, path: str, design: Design, cohort: Cohort
+) -> Callable[[Block], None]:
+    """Blanks have no genotype, so no column."""
+    file = files.enter_context(atomic_output(path, [design.sample_sheet]))
+    compressed = path.lower().endswith((".gz", ".bgz"))
+
+    def write(text: bytes) -> None:
+        file.write(bgzf.compress(text, DEFAULT_LEVEL) if compressed else text)
+
+    def finish(error: object, *_: object) -> None:
+        if compressed and error is None:
+            file.write(bgzf.END_MARKER)
+
+    files.push(finish)
+    names = [name for name, blank in zip(cohort.samples, cohort.blank, strict=True) if not blank]
+    write("\t".join(["ID", *names]).encode() + b"\n")
+    return lambda block: write(
+        _lines((f"{name}\t" for name in _site_ids(block)), block.dosage[:, ~cohort.blank])
+    )
+
+
+def write_simulation(
+    design: Design,
+    output: str | None,
+    container: dict[str, Any],
+    truth: str | None,
+    parent_vcf: str | None,
+    command: str,
+) -> None:
+    """`container` has the VCF's output_type, level and write_index."""
+    paths = [realpath(path) for path in (output or "-", truth, parent_vcf) if path is not None]
+    if len(set(paths)) < len(paths):
+        raise OptionError("-o, --truth and --parent-vcf each need a place of their own")
+    if parent_vcf is not None and design.settings.model != "allo":
+        raise OptionError("--parent-vcf goes with --model allo")
+    cohort, inputs = make_cohort(design), [design.sample_sheet]
+    if unfit := [name for name in cohort.samples if not name.isprintable()]:
+        raise PolygenoError(f"{design.sample_sheet}: a VCF cannot hold the name {unfit[0]!r}")
+    with ExitStack() as files:
+        write_truth = None if truth is None else _truth_writer(files, truth, design, cohort)
+        if parent_vcf is not None:
+            header = _header(design, command, _PARENT_FIELDS)
+            parents = files.enter_context(VcfSink(parent_vcf, header, inputs=inputs))
+        header = _header(design, command, _READS_FIELDS, *cohort.samples)
+        sink = files.enter_context(VcfSink(output, header, inputs=inputs, **container))
+        for block in simulate_blocks(design, cohort):
+            sink.write_text(_records(block))
+            if write_truth:
+                write_truth(block)
+            if parent_vcf is not None and block.frequencies.parent is not None:
+                pairs = zip(_up_to_info(block), block.frequencies.parent, strict=True)
+                parents.write_text("".join(f"{start}AF={value:.4g}\n" for start, value in pairs))

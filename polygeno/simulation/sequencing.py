@@ -1,0 +1,93 @@
+"""Reads from true genotypes, under the read model of `model/reads.py`."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+from scipy.special import expit
+
+from polygeno.arrays import Cohort, Floats, Ints
+from polygeno.model.reads import concentration, contaminated, read_weight
+from polygeno.simulation.design import Design
+
+_USUAL_MISSING = 0.03
+_PARENT_DEPTH = 3.0  # times the others'
+# Shapes of the gamma distributions of relative depth: by sample, by site, and for both at once.
+_SAMPLE_SHAPE, _SITE_SHAPE, _CELL_SHAPE = 6.0, 4.0, 12.0
+
+
+@dataclass(frozen=True)
+class ReadParameters:
+    bias: Floats  # [site, ALT allele]
+    overdispersion: Floats  # [site]
+    seq_error: Floats  # [site]
+    outlier_rate: Floats  # [site]
+
+
+class Sequencer:
+    def __init__(self, design: Design, cohort: Cohort, rng: Generator) -> None:
+        self._design, self._cohort, self._rng = design, cohort, rng
+        # Stone's model of lines has errors alone.
+        self._plain = design.settings.model == "inbred-lines"
+        self._contamination = design.settings.contamination or 0.0
+        self._mean_depth = np.full(len(cohort.samples), design.depth, float)
+        if not design.even_depth:
+            library = self._relative(_SAMPLE_SHAPE, len(cohort.samples))
+            library[np.isin(cohort.individual, cohort.parents)] = _PARENT_DEPTH
+            self._mean_depth *= library
+        self._mean_depth[cohort.blank] = design.depth * self._contamination
+
+    def _relative(self, shape: float, size: int | tuple[int, ...]) -> Floats:
+        return self._rng.gamma(shape, 1 / shape, size)
+
+    def parameters(self, sites: int) -> ReadParameters:
+        """Those that are not fixed spread as they do in genotyping by sequencing."""
+        settings, rng, varies = self._design.settings, self._rng, not self._plain
+
+        def unless_fixed(fixed: float | None, drawn: Floats) -> Floats:
+            return drawn if fixed is None else np.full(drawn.shape, fixed, float)
+
+        log_bias = rng.normal(-0.1, 0.3, (sites, self._design.alleles - 1))
+        return ReadParameters(
+            unless_fixed(settings.bias, np.exp(log_bias * varies)),
+            unless_fixed(settings.overdispersion, expit(rng.normal(-5, 0.7, sites)) * varies),
+            unless_fixed(settings.seq_error, expit(rng.normal(-5.5, 0.7, sites))),
+            unless_fixed(settings.outlier_rate, expit(rng.normal(-6.5, 1, sites)) * varies),
+        )
+
+    def _depths(self, sites: int) -> Ints:
+        design, rng, shape = self._design, self._rng, (sites, len(self._mean_depth))
+        if design.even_depth:
+            depth = np.floor(self._mean_depth + rng.random(shape)).astype(np.int64)
+        else:
+            mean = self._mean_depth * self._relative(_SITE_SHAPE, (sites, 1))
+            depth = rng.poisson(mean * self._relative(_CELL_SHAPE, shape))
+        usual = 0.0 if design.even_depth else _USUAL_MISSING
+        return depth * (rng.random(shape) >= (usual if design.missing is None else design.missing))
+
+    def reads(self, copies: Ints, parameters: ReadParameters) -> Ints:
+        """[allele, site, sample] from copies[allele, site, individual]."""
+        rng, cohort, alleles = self._rng, self._cohort, len(copies)
+        fraction = (copies / copies.sum(axis=0))[..., cohort.individual]
+        if self._contamination:
+            pooled = fraction[..., ~cohort.blank].mean(axis=2, keepdims=True)
+            fraction = contaminated(
+                fraction, np.where(cohort.blank, 1, self._contamination), pooled
+            )
+        error = parameters.seq_error[:, None] / (alleles - 1)
+        bias = np.pad(parameters.bias.T, [(1, 0), (0, 0)], constant_values=1)[..., None]
+        share = read_weight(fraction, alleles * error, error, bias)
+        if parameters.overdispersion.any():
+            total = concentration(parameters.overdispersion)[:, None]
+            # The small term keeps the mean where every draw underflows.
+            share = rng.gamma(share * (total / share.sum(axis=0))) + 1e-300 * share
+        outliers = rng.random(share.shape[1:]) < parameters.outlier_rate[:, None]
+        share[:, outliers] = rng.exponential(size=(alleles, outliers.sum()))
+
+        reads = np.empty(share.shape, np.int64)
+        reads[0] = self._depths(copies.shape[1])
+        for allele in range(alleles - 1, 0, -1):
+            rest = share[: allele + 1].sum(axis=0)
+            reads[allele] = rng.binomial(reads[0], share[allele] / np.maximum(rest, 1e-320))
+            reads[0] -= reads[allele]
+        return reads
