@@ -98,7 +98,7 @@ def _as_arrays(calls: Calls) -> dict[str, np.ndarray]:
     probabilities[calls.status == Status.FITTED] = rows.transpose(0, 2, 1)
     probabilities[calls.quality == UNKNOWN] = np.nan
     no_outliers = np.full((sites, samples, 1), np.nan, np.float32)
-    arrays = {
+    arrays: dict[str, np.ndarray] = {
         "dosage": calls.genotype,
         "mean_dosage": calls.dosage[1::2],
         "probabilities": probabilities,

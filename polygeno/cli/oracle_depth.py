@@ -53,7 +53,7 @@ _options = together([
     option("--by-dosage", is_flag=True, group="Output", help="Give each true dosage's error."),
     option("--joint", is_flag=True, group="Output", help="Tabulate true by called dosage."),
     option("--plot", metavar="FILE", group="Output",
-           help="Draw a heat map of depths or, with --depth, error against depth: PNG, SVG or PDF."),
+           help="Draw a heat map or, with --depth, error against depth: PNG, SVG or PDF."),
 ])
 # fmt: on
 

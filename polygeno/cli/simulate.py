@@ -26,13 +26,14 @@ _EXAMPLE = (
 
 # fmt: off
 _options = together([
-    option("--ploidy", type=PLOIDY, group="Design", help="Of every sample that the sheet gives none."),
+    option("--ploidy", type=PLOIDY, group="Design",
+           help="Of every sample that the sheet gives none."),
     option("--samples", type=int, metavar="N", group="Design",
            help="How many; a family's parents, P1 and P2, come on top."),
     option("--sample-sheet", metavar="FILE", group="Design",
            help="Take the samples, their ploidies and pedigree from a sheet as `fit` reads it."),
     option("--sites", type=int, default=1000, metavar="M", group="Design", help="How many."),
-    option("--alleles", type=int, default=2, metavar="N", group="Design", help="Up to 4 a site."),
+    option("--alleles", type=int, default=2, metavar="N", group="Design", help="Up to 4."),
     option("--chromosomes", type=int, default=1, metavar="N", group="Design",
            help="The sites are shared evenly between them."),
     option("--linked", is_flag=True, group="Design", help="Make nearby sites travel together."),

@@ -15,6 +15,9 @@ Hyperpriors = dict[str, tuple[float, float]]
 
 # The fixed priors count for this many sites in learning.
 _PRIOR_SITES = 4
+_OUTLIERS = "logit outlier rate"
+_TAIL_SHARE = 0.012
+_WIDEST_OUTLIER_SD = 0.5
 
 
 def logit(rate: float) -> float:
@@ -83,6 +86,21 @@ def make_parameters(
             )
         )
     return Parameters(*np.array(rows, float).T.copy())
+
+
+def allow_for_tails(priors: Hyperpriors, sites: int) -> Hyperpriors:
+    """A lower, narrower prior on the outlier rate than was learned from this many sites.
+
+    Deep real reads have heavier tails than the beta-binomial. The outlier class takes those up and
+    so loses their GT, though most lie nearest to their true dosage.
+    """
+    if _OUTLIERS not in priors:
+        return priors
+    (mean, sd), trust = priors[_OUTLIERS], sites / (sites + 50)
+    rate = 1 / (1 + math.exp(-mean))
+    mean += trust * (logit(rate / (1 + (_TAIL_SHARE / rate) ** 2)) - mean)
+    sd += trust * (min(sd, _WIDEST_OUTLIER_SD) - sd)
+    return priors | {_OUTLIERS: (round(max(mean, -7.5), 4), round(sd, 4))}
 
 
 def update_hyperpriors(

@@ -9,7 +9,7 @@ import numpy as np
 from polygeno.arrays import UNKNOWN, Cohort, Depths, Floats, Ints32
 from polygeno.errors import PolygenoError
 from polygeno.model.engine import SiteFits
-from polygeno.model.hyperpriors import update_hyperpriors
+from polygeno.model.hyperpriors import allow_for_tails, update_hyperpriors
 from polygeno.model.learned import Learned
 from polygeno.model.observations import alt_values, estimate_contamination, observe
 from polygeno.model.parentage import parentage_scores
@@ -21,9 +21,9 @@ from polygeno.model.settings import Settings
 Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 LEARNING_SITES = 2000
-# Simplest first: a later one has to beat the best so far by _MARGIN.
+# Simplest first: a later one has to beat the best so far by a margin of log evidence.
 _CANDIDATES = ("hw", "norm", "bb", "flex", "inbreeding")
-_MARGIN = 3.0
+_MARGIN, _MARGIN_A_SITE = 3.0, 0.1
 _TRIAL_SITES = 300
 _PIECE_SITES = 100
 
@@ -139,11 +139,11 @@ def _refine(
 def _choose_model(sample: _Sample, start: Learned) -> Learned:
     """The population model with the most evidence, each under priors learned for it."""
     best, support = start, {}
-    shared = start.priors or {}
+    shared, margin = start.priors or {}, _MARGIN + _MARGIN_A_SITE * len(sample.reads)
     for model in _CANDIDATES:
         trial = replace(start, model=model, priors=shared)
         learned, _, _, support[model] = _refine(sample, trial, 3)
-        if len(support) == 1 or support[model] > support[best.model] + _MARGIN:
+        if len(support) == 1 or support[model] > support[best.model] + margin:
             best = learned
     top = support[best.model]
     return replace(
@@ -190,4 +190,5 @@ def learn(
     learned, problem, fits, _ = _refine(sample, learned, rounds)
     if problem.families.couples:
         learned = replace(learned, parentage=parentage_scores(cohort, fits.likelihood, fits.prior))
-    return replace(learned, sites=len(sample.reads))
+    priors = learned.priors and allow_for_tails(learned.priors, len(sample.reads))
+    return replace(learned, priors=priors, sites=len(sample.reads))
