@@ -17,11 +17,14 @@ import pysam
 from polygeno.errors import PolygenoError
 from polygeno.vcf import bgzf
 from polygeno.vcf.header import KINDS, Declaration, Header
-from polygeno.vcf.record import Record, tidy
+from polygeno.vcf.record import ALT, FORMAT, INFO, Record, tidy
 from polygeno.vcf.streams import BCF_MAGIC, PIECE_SIZE, unpack
 
 LAST_POSITION = 2**31 - 1
 _PREAMBLE = struct.Struct("<5sI")  # the magic with its minor version, and the header's size
+# The sizes of a record's two parts, counted from after these 8 bytes, and then its fixed fields.
+_RECORD_START = struct.Struct("<II24x")
+_DISGUISE = b"\xfe"  # never found in UTF-8
 
 # Faults reach the user as exceptions, in one line; text that is not UTF-8 is mended by `tidy`.
 pysam.set_verbosity(0)
@@ -120,10 +123,12 @@ class BcfEncoder:
         if not text:
             return b""
         # htslib parses the header for each block, so it is given only the contigs of that block.
-        contigs = dict.fromkeys(line[: line.find(b"\t")] for line in io.BytesIO(text))
+        lines = io.BytesIO(text).readlines()
+        contigs = dict.fromkeys(line[: line.find(b"\t")] for line in lines)
+        disguised = list(map(_disguise_symbolic, lines))
         with _scratch() as source, _scratch() as target:
             source.write(self._header_text([self._contig_lines[name] for name in contigs]))
-            source.write(text)
+            source.writelines(disguised)
             source.seek(0)
             done = 0
             try:
@@ -131,11 +136,14 @@ class BcfEncoder:
                     _variant_file(source) as variants,
                     _variant_file(target, "wb0", header=variants.header) as converted,
                 ):
+                    declared = len(variants.header.records)
                     for variant in variants:
                         converted.write(variant)
+                        if len(variants.header.records) != declared:
+                            raise ValueError("a tag was added that the file's header lacks")
                         done += 1
             except (OSError, ValueError):
-                line = bytes(text).split(b"\n")[done].decode(errors="replace")
+                line = lines[min(done, len(lines) - 1)].decode(errors="replace")
                 place = ":".join(re.split("\t", line)[:2])
                 raise PolygenoError(
                     f"record {place} cannot be stored as BCF; write VCF with -O z"
@@ -143,11 +151,35 @@ class BcfEncoder:
             target.seek(0)
             content = unpack(target, "BCF")
             read_header(content, "BCF")
-            return content.read()
+            return _restore_symbolic(content.read(), disguised)
 
     def _header_text(self, lines: list[str]) -> bytes:
         lines = ["##fileformat=VCFv4.3", *self._tag_lines, *lines, self._header.column_line(), ""]
         return "\n".join(lines).encode()
+
+
+def _disguise_symbolic(line: bytes) -> bytes:
+    """pysam gives INFO/END to any record with an allele such as <*>, so it must not see one."""
+    if b"<" not in line:
+        return line
+    columns = line.split(b"\t", FORMAT)
+    if b";END=" not in b";" + columns[INFO]:
+        columns[ALT] = columns[ALT].replace(b"<", _DISGUISE)
+    return b"\t".join(columns)
+
+
+def _restore_symbolic(encoded: bytes, lines: list[bytes]) -> bytes:
+    """Undo that in the records that `lines` became (BCF specification, section 6.3.1)."""
+    records, start = bytearray(encoded), 0
+    for line in lines:
+        shared, individual = _RECORD_START.unpack_from(records, start)
+        if _DISGUISE in line:
+            alts = line.split(b"\t", ALT + 1)[ALT].split(b",")
+            for alt in (alt for alt in alts if _DISGUISE in alt):
+                at = records.index(alt, start + _RECORD_START.size)
+                records[at : at + len(alt)] = alt.replace(_DISGUISE, b"<")
+        start += 8 + shared + individual
+    return bytes(records)
 
 
 def _framed(header_text: bytes) -> bytes:

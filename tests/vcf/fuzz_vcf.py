@@ -70,6 +70,9 @@ def fuzz(rounds, seed):
                 with pysam.VariantFile(target) as file:
                     assert len(list(file)) == records.count(b"\n")
                 written += 1
+                as_bcf = rewrite(source, target.with_suffix(".bcf"), (1, 4, 3))
+                with pysam.VariantFile(as_bcf) as file:
+                    assert len(list(map(str, file))) == records.count(b"\n")
             except PolygenoError:
                 continue
             except Exception as error:
