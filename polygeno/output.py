@@ -66,6 +66,14 @@ def refuse_overwriting(path: StrPath | None, inputs: Iterable[StrPath | None]) -
             raise OptionError(f"{_spoken(name)} is also an input; write to another file")
 
 
+def require_writable(path: StrPath | None) -> None:
+    """Try the place now, so that a mistyped folder does not cost a pass over the input."""
+    if path is not None and is_regular_output(path):
+        file = _start_temporary(os.fspath(path))
+        file.close()
+        _discard(file.name)
+
+
 def abandon_outputs() -> None:
     """Remove every unfinished file and let no thread start or finish another: the end is near."""
     _unfinished_lock.acquire()
@@ -107,14 +115,13 @@ def _streaming(path: str) -> Iterator[BinaryIO]:
         yield file
 
 
-@contextmanager
-def _replacing(path: str) -> Iterator[BinaryIO]:
+def _start_temporary(path: str) -> BinaryIO:
+    """A hidden file beside `path`, so that renaming it is atomic."""
     if not os.path.basename(path):
         raise OptionError(f"the output '{path}' needs a file name")
-    target = os.path.realpath(path)
-    folder, name = os.path.split(target)
-    if os.path.exists(target) and not os.access(target, os.W_OK):
+    if os.path.exists(path) and not os.access(path, os.W_OK):
         raise PolygenoError(f"cannot write {path}: it is read-only")
+    folder, name = os.path.split(os.path.realpath(path))
     temporary = os.path.join(folder, f".{name[:40]}.{secrets.token_hex(4)}.partial")
     try:
         with _unfinished_lock:
@@ -122,6 +129,19 @@ def _replacing(path: str) -> Iterator[BinaryIO]:
             _unfinished.add(temporary)
     except OSError as error:
         raise _cannot_write(path, error) from error
+    return file
+
+
+def _discard(temporary: str) -> None:
+    with _unfinished_lock, suppress(FileNotFoundError):
+        _unfinished.discard(temporary)
+        os.unlink(temporary)
+
+
+@contextmanager
+def _replacing(path: str) -> Iterator[BinaryIO]:
+    file = _start_temporary(path)
+    target, temporary = os.path.realpath(path), file.name
     try:
         with file:
             with suppress(OSError):  # there is no earlier file, or the file system has no modes
@@ -136,6 +156,4 @@ def _replacing(path: str) -> Iterator[BinaryIO]:
                     os.unlink(stale)
             os.replace(temporary, target)
     finally:
-        with _unfinished_lock, suppress(FileNotFoundError):
-            _unfinished.discard(temporary)
-            os.unlink(temporary)
+        _discard(temporary)

@@ -16,7 +16,7 @@ from polygeno.job import Job
 from polygeno.model.caller import Caller
 from polygeno.model.checks import check_model
 from polygeno.model.settings import FAMILY_MODELS, Settings, Thresholds, spell_setting
-from polygeno.output import atomic_output, refuse_overwriting
+from polygeno.output import INDEX_SUFFIXES, atomic_output, refuse_overwriting, require_writable
 from polygeno.parent_panel import ParentPanel
 from polygeno.progress import Progress
 from polygeno.samples import build_cohort
@@ -101,6 +101,10 @@ def run_learn(job: Job, output: str | None) -> None:
         file.flush()
 
 
+def _place(path: str) -> str:
+    return realpath("/dev/stdout" if path == "-" else path)
+
+
 def run_fit(
     job: Job,
     thresholds: Thresholds,
@@ -110,10 +114,13 @@ def run_fit(
     command: str,
 ) -> None:
     """`container` has the writer's output_type, level and write_index."""
-    refuse_overwriting(output, job.inputs)
+    for path in [output] if sample_table is None else [output, sample_table]:
+        refuse_overwriting(path, job.inputs)
+        require_writable(path)
     check_index(output, resolve_type(output, container["output_type"]), container["write_index"])
-    if sample_table is not None and realpath(sample_table) == realpath(output or "-"):
-        raise OptionError("--sample-table and the VCF would go to the same place")
+    taken = [f"{output or '-'}{suffix}" for suffix in ("", *INDEX_SUFFIXES)]
+    if sample_table is not None and _place(sample_table) in map(_place, taken):
+        raise OptionError("--sample-table would go to the same place as the VCF or its index")
     with _started(job) as (reader, study, panel, workers, progress), ExitStack() as files:
         caller = Caller(study.cohort, study.settings, study.learned, thresholds)
         table = sample_table and files.enter_context(atomic_output(sample_table, job.inputs))

@@ -23,21 +23,17 @@ _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 def run(command: click.Command) -> NoReturn:
     """Run a command line, and exit. POLYGENO_DEBUG=1 shows a traceback in place of the one line."""
+    _fill_closed_streams()
     _stop_on_signals()
     logging.getLogger("polygeno").addHandler(_WarningLines(logging.WARNING))
     try:
-        code = command.main(prog_name="polygeno", standalone_mode=False)
+        code = _invoke(command)
         sys.stdout.flush()
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
         sys.exit(BAD_USAGE)
     except BrokenPipeError:
         _exit(SIGNALLED + signal.SIGPIPE)
-    except SystemExit as request:
-        # click turns a closed pipe into exit code 1, which would read as bad data.
-        if isinstance(request.__context__, BrokenPipeError):
-            _exit(SIGNALLED + signal.SIGPIPE)
-        raise
     except Exception as error:
         if os.environ.get("POLYGENO_DEBUG"):
             raise
@@ -46,7 +42,26 @@ def run(command: click.Command) -> NoReturn:
             sys.stdout.flush()
         _say(f"error: {message}")
         _exit(code)
-    sys.exit(code if isinstance(code, int) else 0)
+    sys.exit(code)
+
+
+def _invoke(command: click.Command) -> int:
+    """Not through `command.main`, which turns a closed pipe into the exit code of bad data."""
+    try:
+        with command.make_context("polygeno", sys.argv[1:]) as context:
+            command.invoke(context)
+    except click.exceptions.Exit as request:
+        return request.exit_code
+    return 0
+
+
+def _fill_closed_streams() -> None:
+    """Otherwise the next file opened would take the stream's number, and messages land in it."""
+    # Writing to a descriptor that is open for reading fails, as writing to a closed one should.
+    for name, access in (("stdin", os.O_RDONLY), ("stdout", os.O_RDONLY), ("stderr", os.O_WRONLY)):
+        if getattr(sys, name) is None:
+            descriptor = os.open(os.devnull, access)
+            setattr(sys, name, os.fdopen(descriptor, "r" if name == "stdin" else "w"))
 
 
 def warn(message: str) -> None:
@@ -60,8 +75,6 @@ def _explain(error: Exception) -> tuple[str, int]:
         return f"{' '.join(error.format_message().split())} (see '{where} --help')", BAD_USAGE
     if isinstance(error, click.ClickException):
         return error.format_message(), error.exit_code
-    if isinstance(error, click.Abort):
-        return "interrupted", SIGNALLED + signal.SIGINT
     if isinstance(error, PolygenoError):
         return str(error), BAD_USAGE if isinstance(error, OptionError) else BAD_DATA
     if isinstance(error, OSError):
