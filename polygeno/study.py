@@ -67,7 +67,7 @@ def read_study(path: str) -> Study:
         raise PolygenoError(f"{path} was not written by `polygeno learn`")
     if saved.get("format_version") != FORMAT_VERSION:
         raise PolygenoError(
-            f"{path} has format version {saved.get('format_version')}, but this polygeno reads "
+            f"{path} has format version {saved.get('format_version')!r}, but this polygeno reads "
             f"version {FORMAT_VERSION}; upgrade polygeno, or {_AGAIN}"
         )
     content = {key: value for key, value in saved.items() if key not in _HEAD}

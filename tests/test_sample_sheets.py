@@ -109,6 +109,8 @@ def test_ignored_columns_are_noted(saved):
         (SHEET + "007,4,0,0,0\n", "row 5: 5 cells under 4 headings"),
         (SPACED.replace("kid 3", "kid"), "row 4: .*which is empty"),
         ("sample,dam,mother\nkid,007,Désirée\n", "'dam' and 'mother' both give the mother"),
+        ("sample,pop\nkid,north\n007,North\n", "row 3: population 'North' is written 'north'"),
+        ("sample,individual\nkid,A\n007,a.\n", "row 3: individual 'a.' is written 'A'"),
         ("sample,blank\nkid,maybe\n", "row 2: blank is 'maybe'"),
         (b"PK\x03\x04....", "workbook; save it as CSV"),
         (bytes(range(256)), "not readable as text"),

@@ -48,7 +48,7 @@ def run(command: click.Command) -> NoReturn:
 def _invoke(command: click.Command) -> int:
     """Not through `command.main`, which turns a closed pipe into the exit code of bad data."""
     try:
-        with command.make_context("polygeno", sys.argv[1:]) as context:
+        with command.make_context(command.name, sys.argv[1:]) as context:
             command.invoke(context)
     except click.exceptions.Exit as request:
         return request.exit_code

@@ -1,6 +1,7 @@
 """Sample sheets and lists of names: from a file to what each of its rows says."""
 
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -56,7 +57,9 @@ def read_sheet(path: str, known: KnownNames) -> tuple[list[Entry], list[str]]:
         rows = [row for row in layout.rows if any(cell(row, c) for c in layout.columns.values())]
         if not rows:
             raise PolygenoError("header: there are no rows below it")
-        return [_entry(path, row, layout, known) for row in rows], notes
+        entries = [_entry(path, row, layout, known) for row in rows]
+    _refuse_lookalike_labels(entries)
+    return entries, notes
 
 
 def read_names(path: str, known: Sequence[str] = ()) -> list[str]:
@@ -82,6 +85,20 @@ def _faults_in(path: str) -> Iterator[None]:
         yield
     except PolygenoError as error:
         raise PolygenoError(f"{path}, {error}") from None
+
+
+def _refuse_lookalike_labels(entries: Sequence[Entry]) -> None:
+    """A slip of the shift key would quietly split a population, or part two replicates."""
+    for role in ("population", "individual"):
+        spellings: dict[str, str] = {}
+        for entry in entries:
+            label = getattr(entry, role)
+            plain = unicodedata.normalize("NFKC", label).casefold().rstrip(".")
+            if spellings.setdefault(plain, label) != label:
+                raise PolygenoError(
+                    f"{entry.place}: {role} {label!r} is written {spellings[plain]!r} further up; "
+                    "spell them alike, or name them further apart"
+                )
 
 
 def _data_rows(text: str, delimiter: str, known: KnownNames) -> list[Row]:
@@ -115,18 +132,19 @@ def _names_and_ploidies(text: str, known: KnownNames) -> Layout:
     )
     if not rows:
         raise PolygenoError("row 1: the sheet is empty")
+    top = rows[0].number
     while len(rows) > 1 and len(rows[0].cells) != 2 and rows[0].cells[0] not in known:
         rows = rows[1:]  # a title; one of two cells could be a header that we do not understand
     if not any(map(_is_name_and_ploidy, rows)) or any(len(row.cells) > 2 for row in rows):
         raise PolygenoError(
-            f"row {rows[0].number}: found no header with a 'sample' column, and without one only "
+            f"row {top}: found no header with a 'sample' column, and without one only "
             "two columns, sample and ploidy, are clear; add a header such as sample,mother,father"
         )
     return Layout({"sample": 0, "ploidy": 1}, rows, [])
 
 
 def _parse_ploidy(text: str) -> int | None:
-    text = text.casefold()
+    text = unicodedata.normalize("NFKC", text).casefold()
     number = re.fullmatch(r"(?:2n\s*=\s*)?([0-9]{1,9})(?:[.,]0{1,2}|\.0+)?\s*[x×]?", text)
     return int(number[1]) if number else PLOIDY_WORDS.get(text)
 

@@ -79,8 +79,16 @@ class IndexedFile:
 
     def records_near(self, regions: RegionSet, flank: int) -> Iterator[Record]:
         """At least what `select` needs, in the order of the file and none twice."""
-        for contig in self.contigs:
+        contigs = [contig for contig in self.contigs if regions.next_span(contig.encode(), 0)]
+        if isinstance(self._file, pysam.VariantFile):
+            # A BCF index lists contigs as the header does, which need not be as they are stored.
+            contigs.sort(key=self._offset)
+        for contig in contigs:
             yield from self._contig_records(contig.encode(), regions, flank)
+
+    def _offset(self, contig: str) -> int:
+        next(self._from(contig.encode(), 0), None)
+        return self._file.tell()
 
     def _contig_records(self, contig: bytes, regions: RegionSet, flank: int) -> Iterator[Record]:
         resume = 0

@@ -167,10 +167,19 @@ class VcfReader:
             self._survey.add(record)
             yield record
         self._is_surveyed = True
-        if self._regions is not None and not self._survey.records:
-            named = shorten(",".join(map(str, self._regions[:5])))
-            contigs = ", ".join(islice(self.header.declared["contig"], 3))
-            hint = f"; its contigs start with {contigs}" if contigs else ""
+        self._warn_of_empty_regions()
+
+    def _warn_of_empty_regions(self) -> None:
+        """Of all regions if none has a record, or else of those on contigs that are unknown."""
+        contigs = self.header.declared["contig"]
+        empty = [
+            region
+            for region in self._regions or ()
+            if not self._survey.records or not contigs.keys() & {region.contig, region.spelling}
+        ]
+        if empty:
+            named = shorten(",".join(map(str, empty[:5])))
+            hint = f"; its contigs start with {', '.join(islice(contigs, 3))}" if contigs else ""
             _log.warning(f"{self.name} has no records in {named}{hint}")
 
     def _fields_in_records(self) -> list[DepthField]:

@@ -12,6 +12,10 @@ from polygeno.vcf.streams import decode, open_input, shorten, unpack
 CONTIG_END = 2**62
 
 _SPAN = re.compile(r"(?P<contig>.+):(?P<start>\d+)(?P<dash>-(?P<end>\d*))?")
+# A comment, a line for a genome browser, or headings.
+_NOT_A_REGION = re.compile(
+    r"\s*(#|(track|browser)\s|[a-z_]+[\s,;]+(pos|position|from|beg|begin|(chrom)?start)\b)", re.I
+)
 _BED_NAME = re.compile(r"\.bed(\.b?gz)?$", re.IGNORECASE)
 
 
@@ -62,30 +66,46 @@ def read_regions(path: StrPath) -> list[Region]:
     regions = []
     with open_input(str(path)) as file:
         for number, raw in enumerate(unpack(file, str(path)), 1):
-            line = decode(raw).strip()
-            if not line or re.match(r"#|(track|browser)\s", line):
+            line = decode(raw).replace('"', "").rstrip()
+            if not line.strip(",; \t") or _NOT_A_REGION.match(line):
                 continue
             try:
-                regions.append(_region_of_row(line.split(), is_bed))
+                regions.append(_region_of_row(_cells(line), is_bed))
             except ValueError:
                 raise PolygenoError(
                     f"{path}, line {number}: '{shorten(line)}' is not a contig, a start and an end "
-                    "in that order; put # before a line of headings"
+                    "in that order; correct it, or put # before it"
                 ) from None
     if not regions:
         raise PolygenoError(f"{path} holds no regions")
     return regions
 
 
+def _cells(line: str) -> list[str]:
+    """An empty cell keeps its place, except between spaces."""
+    is_csv = re.match(r"\S*[,;]", line)
+    cells = re.split(r"\s*[,;]\s*" if is_csv else r" *\t *| +", line.strip(" "))
+    while not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _position(cell: str) -> int:
+    # R writes 100000 as 1e+05 and loses nothing; a spreadsheet's 1.23E+07 has been rounded.
+    if re.fullmatch(r"\d+\.0*|\d(\.\d+)?e\+?\d\d?", cell) and float(cell).is_integer():
+        return int(float(cell))
+    return int(cell)
+
+
 def _region_of_row(cells: list[str], is_bed: bool) -> Region:
+    if not cells[0]:
+        raise ValueError(cells)
     if len(cells) == 1:
-        if "," in cells[0] or ";" in cells[0]:
-            return _region_of_row(re.split("[,;]", cells[0]), is_bed)
         return _parse_region(cells[0])
-    start = int(cells[1])
+    start = _position(cells[1])
     # A third column that is no number, such as the ID in a list of sites, is not an end.
     has_end = len(cells) > 2 and (is_bed or re.fullmatch(r"[-+]?\d[\d.,eE+]*", cells[2]))
-    end = int(cells[2]) if has_end else start + is_bed
+    end = _position(cells[2]) if has_end else start + is_bed
     if not 0 <= start <= end:
         raise ValueError(cells)
     return Region(cells[0], start + is_bed, end)

@@ -71,9 +71,41 @@ def test_files_of_regions(tmp_path):
     ]  # fmt: skip
     (tmp_path / "r.bed.gz").write_bytes(gzip.compress(b"track name=x\na\t0\t9\tgene\n"))
     assert read_regions(tmp_path / "r.bed.gz") == [Region("a", 1, 9)]
-    (tmp_path / "r.txt").write_text("chrom\tstart\tend\n")
-    with pytest.raises(PolygenoError, match=r"line 1: .* put # before a line of headings"):
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '"CHROM"\t"start"\t"end"\n"a"\t100000\t250000\n',
+        "a\t1e+05\t2.5e+05\n",
+        "a, 100000.0, 250000.0,,\n,,\n",
+        "Chr;From;To\na;100000;250000\n",
+    ],
+)
+def test_regions_as_r_and_spreadsheets_save_them(tmp_path, text):
+    (tmp_path / "r.txt").write_text(text)
+    assert read_regions(tmp_path / "r.txt") == [Region("a", 100_000, 250_000)]
+
+
+@pytest.mark.parametrize("line", ["a\t\t9", "\t5\t9", "a\t1.23E+07", "a 1.5", "a 9 5", "my title"])
+def test_doubtful_regions_are_refused(tmp_path, line):
+    (tmp_path / "r.txt").write_text(f"a 1\n{line}\n")
+    with pytest.raises(PolygenoError, match=r"line 2: .* is not a contig, a start and an end"):
         read_regions(tmp_path / "r.txt")
+
+
+def test_one_misspelled_contig_is_warned_of(tmp_path, caplog):
+    source = write_vcf(tmp_path, "chr1 5 . G A . . . AD 1,2 3,4")
+    rewrite(source, tmp_path / "out.vcf", reading={"regions": parse_regions("chr1:1-9,Chr2")})
+    assert "has no records in Chr2; its contigs start with chr1" in caplog.text
+
+
+def test_an_index_keeps_the_order_of_the_records_and_not_of_the_header(tmp_path):
+    header = vcf_text(meta=[AD_LINE, "##contig=<ID=a>", "##contig=<ID=b>"])
+    with VcfSink(tmp_path / "in.bcf", header, write_index="csi") as sink:
+        for number, contig in enumerate("bba"):
+            sink.write_text(f"{contig}\t5\t{number}\tG\tA\t.\t.\t.\tAD\t1,2\t3,4\n")
+    assert numbers(tmp_path / "in.bcf", parse_regions("a,b")) == [(0, True), (1, True), (2, True)]
 
 
 @pytest.mark.parametrize("flank", [0, 1, 3, 25])
