@@ -8,10 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from polygeno import __version__
-from polygeno.arrays import UNKNOWN, Cohort, Depths, Status
+from polygeno.arrays import UNKNOWN, Cohort, Depths, Ints, Status
+from polygeno.linkage.borrower import Borrower
+from polygeno.linkage.evidence import Evidence
+from polygeno.linkage.segments import REACH
+from polygeno.linkage.structure import fold_of, learn_structure
 from polygeno.model.caller import Caller, Fitted
 from polygeno.model.learn import learn, learning_sites, needs_sites
-from polygeno.model.settings import Settings
+from polygeno.model.settings import Settings, Thresholds
 from polygeno.parent_panel import ParentPanel
 from polygeno.study import Study
 from polygeno.tally import Tally, count_calls
@@ -33,17 +37,30 @@ def learn_study(
     workers: Workers,
 ) -> Study:
     batches = []
-    if needs_sites(cohort, settings):
+    if needs_sites(cohort, settings) or settings.linkage:
         batches = reader.learning_sample(learning_sites(len(cohort.samples)))
     parts = [Depths.from_counts(np.zeros((0, len(cohort.samples), 2), np.int32))]
-    frequencies = [np.zeros(0)]
+    frequencies, folds = [np.zeros(0)], [np.zeros(0, np.int64)]
     for chunk in workers.map(reader.parse, batches):
         parts.append(chunk.depths)
+        folds.append(fold_of(chunk.contigs, chunk.positions))
         if panel:
             frequencies.append(panel.frequencies(chunk))
     frequency = np.concatenate(frequencies) if panel else None
     learned = learn(Depths.concatenate(parts), cohort, settings, frequency, workers.map)
-    return Study(cohort, settings, learned)
+    if not settings.linkage:
+        return Study(cohort, settings, learned)
+
+    caller = Caller(cohort, settings, learned, Thresholds())
+
+    def weigh(part: int) -> tuple[Evidence, Ints]:
+        fitted = caller.fit(parts[part], None, frequencies[part] if panel else None, factors=True)
+        evidence = Evidence.of(fitted, caller)
+        return evidence, folds[part][evidence.record]
+
+    evidence, fold = zip(*workers.map(weigh, range(len(parts))), strict=True)
+    relatedness = learn_structure(Evidence.concatenate(evidence), np.concatenate(fold))
+    return Study(cohort, settings, learned, relatedness)
 
 
 def provenance(study: Study, command: str) -> list[tuple[str, str]]:
@@ -94,19 +111,27 @@ def genotype(
     chunk_sites: int = CHUNK_SITES,
 ) -> Tally:
     """Fit and write every record; `on_progress` hears how many are done."""
+    linkage = study.settings.linkage
 
     def fit(batch: Batch) -> tuple[Chunk, Fitted]:
         chunk = reader.parse(batch)
         frequency = panel.frequencies(chunk) if panel else None
-        return chunk, caller.fit(chunk.depths, chunk.status, frequency)
+        return chunk, caller.fit(chunk.depths, chunk.status, frequency, factors=bool(linkage))
 
-    def finish(part: tuple[Chunk, Fitted]) -> _Finished:
-        chunk, fitted = part
+    def finish(chunk: Chunk, fitted: Fitted) -> _Finished:
         calls = caller.call(fitted)
         tally = count_calls(chunk.depths, calls, chunk.in_region, by_sample)
         return _Finished(writer.encode(chunk, calls), tally, _warnings(chunk, fitted))
 
-    results = workers.map(lambda batch: finish(fit(batch)), reader.batches(chunk_sites))
+    batches = reader.batches(chunk_sites, flank=REACH if linkage == "neighbours" else 0)
+    if linkage:
+        borrower = Borrower(caller, study.relatedness)
+        parts = workers.map(lambda batch: borrower.start(*fit(batch)), batches)
+        if linkage == "neighbours":
+            parts = borrower.link(parts, reader.name, workers.map)
+        results = workers.map(lambda part: finish(part.chunk, borrower.finish(part)), parts)
+    else:
+        results = workers.map(lambda batch: finish(*fit(batch)), batches)
 
     total, warned = Tally(), 0
     for result in results:

@@ -1,0 +1,137 @@
+"""The front door: fitted chunks in, and the same chunks out, refitted under informed priors.
+
+start    a chunk at a time: the site-by-site fit, and priors from relatives
+link     a segment at a time: priors from nearby sites
+finish   a chunk at a time: the refit
+"""
+
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from polygeno.arrays import Bools, Floats, Floats32, Ints
+from polygeno.linkage.evidence import Evidence, Refitter
+from polygeno.linkage.neighbours import FEWEST_SITES, borrow_from_neighbours
+from polygeno.linkage.segments import Segment, cut_segments
+from polygeno.linkage.structure import Structure, fold_of
+from polygeno.model.caller import Caller, Fitted
+from polygeno.model.learn import Map
+from polygeno.vcf.chunk import Chunk
+
+
+@dataclass(frozen=True)
+class Part:
+    """A chunk on its way. Segments read the first four fields, and write their own rows of the rest."""
+
+    chunk: Chunk
+    fitted: Fitted
+    evidence: Evidence
+    from_relatives: Floats32  # [site, dosage, individual]
+    priors: Floats32  # [site, dosage, individual]
+    read_parameters: Floats  # [site, parameter] where the refit starts
+    informed: Bools  # [site] whether it has borrowed anything
+
+
+@dataclass(frozen=True)
+class _Task:
+    segment: Segment
+    parts: list[tuple[int, Part]]  # that lend to it, each with the number of its first record
+    completes: list[Part]  # that no later segment writes to
+
+
+def _rows(part: Part, first: int, records: range) -> slice:
+    """The part's sites among these records, when its own are numbered from `first`."""
+    return slice(*np.searchsorted(first + part.evidence.record, [records.start, records.stop]))
+
+
+def _tasks(parts: Iterable[Part], source: str) -> Iterator[_Task]:
+    held: deque[tuple[int, Part]] = deque()
+
+    def places() -> Iterator[tuple[Sequence[str], Ints]]:
+        first = 0
+        for part in parts:
+            held.append((first, part))
+            first += len(part.chunk)
+            yield part.chunk.contigs, part.chunk.positions
+
+    for segment in cut_segments(places(), source):
+        own, lending, _ = segment
+        while held[0][0] + len(held[0][1].chunk) <= lending.start:
+            held.popleft()
+        completes = [part for first, part in held if first + len(part.chunk) - 1 in own]
+        if completes or len(lending) >= FEWEST_SITES:
+            yield _Task(segment, [entry for entry in held if entry[0] < lending.stop], completes)
+
+
+class Borrower:
+    """Threads can share one."""
+
+    def __init__(self, caller: Caller, relatedness: dict[str, Any] | None) -> None:
+        self._caller, self._refitter = caller, Refitter(caller)
+        self._structure = Structure.load(relatedness)
+
+    def start(self, chunk: Chunk, fitted: Fitted) -> Part:
+        evidence = Evidence.of(fitted, self._caller)
+        priors = evidence.prior
+        if self._structure:
+            fold = fold_of(chunk.contigs, chunk.positions)[evidence.record]
+            priors = self._structure.priors(evidence, fold)
+        informed = np.full(len(priors), self._structure is not None)
+        # The evidence has its own copy of the factors.
+        fits = {
+            n: f._replace(likelihood=f.likelihood[:0].copy(), prior=f.prior[:0].copy())
+            for n, f in fitted.fits.items()
+        }
+        return Part(
+            chunk, replace(fitted, fits=fits), evidence, priors, priors.copy(),
+            evidence.read_parameters.copy(), informed,
+        )  # fmt: skip
+
+    def link(self, parts: Iterable[Part], source: str, map_tasks: Map) -> Iterator[Part]:
+        """The same parts in the same order, each once all its segments are done."""
+        for completed in map_tasks(self._link_segment, _tasks(parts, source)):
+            yield from completed
+
+    def _link_segment(self, task: _Task) -> list[Part]:
+        own, lending, seed = task.segment
+        owned = [(part, _rows(part, first, own)) for first, part in task.parts]
+        if not any(part.chunk.in_region[part.evidence.record[rows]].any() for part, rows in owned):
+            return task.completes
+        lent = [(part, _rows(part, first, lending)) for first, part in task.parts]
+        found = borrow_from_neighbours(
+            Evidence.concatenate([part.evidence.take(rows) for part, rows in lent]),
+            np.concatenate([part.from_relatives[rows] for part, rows in lent]),
+            self._caller.cohort.ploidy, self._refitter, seed,
+        )  # fmt: skip
+        if found:
+            evidence, priors = found
+            offset = 0
+            for (part, rows), (_, lent_rows) in zip(owned, lent, strict=True):
+                shift = offset - lent_rows.start
+                part.priors[rows] = priors[rows.start + shift : rows.stop + shift]
+                part.read_parameters[rows] = evidence.read_parameters[
+                    rows.start + shift : rows.stop + shift
+                ]
+                part.informed[rows] = True
+                offset += lent_rows.stop - lent_rows.start
+        return task.completes
+
+    def finish(self, part: Part) -> Fitted:
+        """What the population or family model reports stays that of the site-by-site fit."""
+        fitted, evidence = part.fitted, part.evidence
+        chosen = part.informed & part.chunk.in_region[evidence.record]
+        if not chosen.any():
+            return fitted
+        priors, parents = part.priors[chosen], self._caller.cohort.parents
+        # A parent's children say more of it than its neighbours do, and PDS rests on them.
+        priors[..., parents] = evidence.prior[..., parents][chosen]
+        refit = self._refitter.fit(evidence.reads[chosen], priors, part.read_parameters[chosen])
+        good = np.isfinite(refit.log_likelihood)
+        rows = np.searchsorted(fitted.observations[2].sites, evidence.record[chosen][good])
+        fits = fitted.fits[2]
+        fits.x[rows, : refit.x.shape[1]] = refit.x[good]
+        fits.posterior[rows], fits.outlier[rows] = refit.posterior[good], refit.outlier[good]
+        return fitted

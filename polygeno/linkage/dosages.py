@@ -1,0 +1,38 @@
+"""Small sums on distributions of dosage, laid out [..., dosage, individual]."""
+
+import numpy as np
+
+from polygeno.arrays import Floats32
+
+# Keeps logarithms and quotients finite, in single precision.
+TINY = 1e-20
+
+
+def normalised(weights: Floats32) -> Floats32:
+    return weights / (weights.sum(axis=-2, keepdims=True) + TINY)
+
+
+def from_logs(log_weights: Floats32) -> Floats32:
+    return normalised(np.exp(log_weights - log_weights.max(axis=-2, keepdims=True)))
+
+
+def scaled(likelihood: Floats32) -> Floats32:
+    """With each individual's largest value at 1."""
+    return likelihood / np.maximum(likelihood.max(axis=-2, keepdims=True), 1e-37)
+
+
+def dosage_column(distribution: Floats32) -> Floats32:
+    """[dosage, 1] the dosages themselves."""
+    return np.arange(distribution.shape[-2], dtype=np.float32)[:, None]
+
+
+def moments(distribution: Floats32) -> tuple[Floats32, Floats32]:
+    """[..., individual] the mean, and the variance, which is kept above zero."""
+    dosage = dosage_column(distribution)
+    mean = (distribution * dosage).sum(axis=-2)
+    return mean, np.maximum((distribution * dosage**2).sum(axis=-2) - mean**2, 1e-4)
+
+
+def chance_of_reads(prior: Floats32, likelihood: Floats32) -> Floats32:
+    """[..., individual] on the likelihood's own scale."""
+    return (prior * likelihood).sum(axis=-2) + TINY

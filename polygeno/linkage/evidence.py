@@ -1,0 +1,93 @@
+"""What the site-by-site fit hands on, and the refit of the read model under other priors."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from polygeno.arrays import Bools, Cohort, Floats, Floats32, Ints, Ints32, Status
+from polygeno.linkage.dosages import moments, normalised, scaled
+from polygeno.model.caller import Caller, Fitted
+from polygeno.model.engine import SiteFits
+from polygeno.model.problem import Problem
+
+
+class Evidence(NamedTuple):
+    """The fitted sites that have two alleles. No others lend or borrow."""
+
+    record: Ints  # [site] its place in the chunk
+    reads: Ints32  # [site, allele, individual]
+    read_parameters: Floats  # [site, parameter]
+    likelihood: Floats32  # [site, dosage, individual]
+    prior: Floats32  # [site, dosage, individual] of the population or family
+
+    @classmethod
+    def of(cls, fitted: Fitted, caller: Caller) -> Self:
+        """`fitted` must have its factors."""
+        if 2 in fitted.fits:
+            sites, reads, fits = (
+                fitted.observations[2].sites,
+                fitted.observations[2].reads,
+                fitted.fits[2],
+            )
+        else:
+            sites, reads = (
+                np.zeros(0, np.int64),
+                np.zeros((0, 2, len(caller.cohort.names)), np.int32),
+            )
+            fits = caller.biallelic.fit(reads, factors=True)
+        parameters = fits.x[:, : caller.biallelic.first_population]
+        whole = cls(sites, reads, parameters, scaled(fits.likelihood), normalised(fits.prior))
+        return whole.take(fitted.status[sites] == Status.FITTED)
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Self]) -> Self:
+        return cls._make(map(np.concatenate, zip(*parts, strict=True)))
+
+    def take(self, sites: Bools | Ints | slice) -> Self:
+        return self._make(values[sites] for values in self)
+
+    def surprises(self) -> tuple[Floats32, Floats32]:
+        """[site, individual] how far the reads move the mean dosage, and their reliability.
+
+        The shift is in standard deviations of the prior. Its variance is the reliability, which
+        is taken from the depth alone so that it does not depend on the genotype.
+        """
+        mean, variance = moments(self.prior)
+        new_mean, new_variance = moments(normalised(self.prior * self.likelihood))
+        depth = self.reads.sum(axis=1, dtype=np.float32)
+        covered = depth > 0
+        count = np.maximum(covered.sum(axis=1, keepdims=True, dtype=np.float32), 1)
+        left = (new_variance * covered).sum(axis=1) / (variance * covered).sum(axis=1)
+        left = np.clip(left, 0.02, 0.98)[:, None]
+        # Find the depth at which reads are half reliable, so that the mean comes out right.
+        half = depth.sum(axis=1, keepdims=True) / count * left / (1 - left)
+        for _ in range(4):
+            reached = (depth / (depth + half)).sum(axis=1, keepdims=True) / count
+            half *= reached / (1 - reached) * left / (1 - left)
+        return (new_mean - mean) / np.sqrt(variance), depth / (depth + half)
+
+
+class Refitter:
+    """Bias, overdispersion, error and outliers again, now that more is known of the genotypes."""
+
+    def __init__(self, caller: Caller) -> None:
+        cohort = Cohort.unrelated(caller.cohort.names, caller.cohort.ploidy)
+        learned = replace(caller.learned, model="given", inbreeding=[])
+        self._problem = Problem(cohort, caller.settings, learned)
+
+    def fit(
+        self, reads: Ints32, priors: Floats32, start: Floats, factors: bool = False
+    ) -> SiteFits:
+        variant = np.zeros(len(reads), np.int64)
+        return self._problem.fit(reads, given=priors, start=(start, variant), factors=factors)
+
+    def refreshed(self, evidence: Evidence, priors: Floats32) -> Evidence:
+        """With the likelihoods that go with these priors. A site that fails keeps its own."""
+        fits = self.fit(evidence.reads, priors, evidence.read_parameters, factors=True)
+        good = np.isfinite(fits.log_likelihood)[:, None]
+        return evidence._replace(
+            read_parameters=np.where(good, fits.x, evidence.read_parameters),
+            likelihood=np.where(good[..., None], scaled(fits.likelihood), evidence.likelihood),
+        )

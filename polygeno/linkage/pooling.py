@@ -1,0 +1,46 @@
+"""Several priors made into one, each counting for as much as it helps to predict the reads."""
+
+import numpy as np
+
+from polygeno.arrays import Floats, Floats32
+from polygeno.linkage.dosages import TINY, chance_of_reads, from_logs, normalised
+
+# A handful of exponents needs no more genotypes than this.
+_MOST_GENOTYPES = 12_000
+# The precision of the exponents' normal prior.
+_RIDGE = 100.0
+_STEPS = 6
+
+
+def pooled(logs: Floats32, exponents: Floats, allowed: Floats32) -> Floats32:
+    """The product of priors, given as logs[prior, site, dosage, individual], to these powers."""
+    summed = np.einsum("p,psgi->sgi", exponents.astype(np.float32), logs)
+    return from_logs(np.where(allowed, summed, np.float32(-1e30)))
+
+
+def fit_exponents(logs: Floats32, likelihood: Floats32, allowed: Floats32, usual: Floats) -> Floats:
+    """Those that make the reads likeliest, shrunk towards the usual ones, by Fisher scoring."""
+    sites, _, individuals = likelihood.shape
+    stride = -(-sites * individuals // _MOST_GENOTYPES)
+    logs, likelihood = np.ascontiguousarray(logs[:, ::stride]), likelihood[::stride]
+    exponents = usual.copy()
+    for _ in range(_STEPS):
+        prior = pooled(logs, exponents, allowed)
+        moved = normalised(prior * likelihood) - prior
+        scores = np.einsum("psgi,sgi->psi", logs, moved).reshape(len(logs), -1).astype(float)
+        curvature = scores @ scores.T + _RIDGE * np.eye(len(logs))
+        step = np.linalg.solve(curvature, scores.sum(axis=1) - _RIDGE * (exponents - usual))
+        exponents += step * min(1, 0.5 / (np.abs(step).max() + TINY))
+    return exponents
+
+
+def with_fallback(informed: Floats32, fallback: Floats32, likelihood: Floats32) -> Floats32:
+    """Mixed by site, so that one that is misplaced or ignores its neighbours keeps the fallback."""
+    odds = chance_of_reads(fallback, likelihood) / chance_of_reads(informed, likelihood)
+    shares = np.array([0.002, 0.01, 0.03, 0.1, 0.3, 0.6, 1.0], np.float32)
+    log_prior = np.log([0.7, 0.15, 0.06, 0.03, 0.02, 0.02, 0.02])
+    each = np.log(1 - shares[:, None, None] + shares[:, None, None] * odds + TINY)
+    # An individual's own reads have no say in its share.
+    others = each.sum(axis=2, keepdims=True) - each + log_prior[:, None, None].astype(np.float32)
+    share = (from_logs(others.transpose(1, 0, 2)) * shares[:, None]).sum(axis=1, keepdims=True)
+    return informed + share * (fallback - informed)

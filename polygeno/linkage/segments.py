@@ -1,0 +1,119 @@
+"""Where the records are cut into the stretches that the haplotype model takes one at a time.
+
+Cuts follow from a hash of the nearby records' positions, not from a count of records, so a run on
+one region cuts where a run on the whole file does.
+"""
+
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from polygeno.arrays import Ints
+from polygeno.errors import PolygenoError
+
+Keys = NDArray[np.uint64]
+
+# Most segments have from one to three times this many records, and none more than 4 × it + 1.
+SPACING = 96
+# Records on each side of a segment that lend to it.
+MARGIN = 32
+# Records further than this from a site cannot change its calls.
+REACH = 6 * SPACING + 2
+
+_MEND = "sort it with `bcftools sort`, or use --structure, which takes any order"
+
+
+def place_keys(contigs: Sequence[str], positions: Ints) -> Keys:
+    """[record] a hash of its place, by the finaliser of SplitMix64."""
+    names = np.array([zlib.crc32(contig.encode()) for contig in contigs], np.uint64)
+    keys = (names << 32) + positions.astype(np.uint64)
+    keys = (keys ^ keys >> 30) * 0xBF58476D1CE4E5B9
+    keys = (keys ^ keys >> 27) * 0x94D049BB133111EB
+    return keys ^ keys >> 31
+
+
+def _around(values: NDArray, beyond: int) -> NDArray:
+    """[record, neighbour] the values within SPACING of each."""
+    return sliding_window_view(np.pad(values, SPACING, constant_values=beyond), 2 * SPACING + 1)
+
+
+def find_cuts(keys: Keys) -> Ints:
+    """The records of a contig that start a segment; each looks 2 × SPACING records both ways.
+
+    A record whose key is the least of those around it is a cut. That alone leaves no limit on the
+    gaps, so the least of any window of that size is one too, unless it is near the first kind.
+    """
+    if len(keys) <= 2 * SPACING:
+        return np.zeros(0, np.int64)
+    least = _around(keys, 0).min(axis=1)
+    central = keys == least
+    least_somewhere = keys == _around(least, 0).max(axis=1)
+    return np.flatnonzero(central | least_somewhere & ~_around(central, 1).any(axis=1))
+
+
+class Segment(NamedTuple):
+    """Records are numbered from the start of the run."""
+
+    own: range
+    lending: range  # with the margins
+    seed: int
+
+
+class _Contig:
+    """The records of one contig that are not yet in a segment, and enough of those before."""
+
+    def __init__(self, name: str, first: int) -> None:
+        self.name, self.last_position = name, 0
+        self._keys = np.zeros(0, np.uint64)
+        self._first = self._start = self.end = first
+
+    def extend(self, keys: Keys) -> None:
+        self._keys = np.concatenate([self._keys, keys])
+        self.end += len(keys)
+
+    def segments(self, is_complete: bool) -> Iterator[Segment]:
+        cuts = (self._first + find_cuts(self._keys)).tolist()
+        settled = (
+            [*cuts, self.end] if is_complete else [c for c in cuts if c < self.end - 2 * SPACING]
+        )
+        for cut in settled:
+            if cut > self._start:
+                lending = range(max(self._start - MARGIN, self._first), min(cut + MARGIN, self.end))
+                seed = int(self._keys[self._start - self._first])
+                yield Segment(range(self._start, cut), lending, seed)
+                self._start = cut
+        spent = max(self._start - 2 * SPACING - self._first, 0)
+        self._keys, self._first = self._keys[spent:], self._first + spent
+
+
+def cut_segments(places: Iterable[tuple[Sequence[str], Ints]], source: str) -> Iterator[Segment]:
+    """From each chunk's contigs and positions to segments that hold every record once."""
+    current, seen = _Contig("", 0), set()
+    for contigs, positions in places:
+        keys, start = place_keys(contigs, positions), 0
+        for name, records in groupby(contigs):
+            run = slice(start, start + len(list(records)))
+            if name != current.name:
+                if name in seen:
+                    raise PolygenoError(
+                        f"{source} is not sorted, as --linkage needs: {name}:{positions[start]} "
+                        f"comes after {current.name}, apart from the rest of {name}; {_MEND}"
+                    )
+                seen.add(name)
+                yield from current.segments(is_complete=True)
+                current = _Contig(name, current.end)
+            order = np.concatenate([[current.last_position], positions[run]])
+            for step in np.flatnonzero(np.diff(order) < 0):
+                raise PolygenoError(
+                    f"{source} is not sorted, as --linkage needs: {name}:{order[step + 1]} comes "
+                    f"after {name}:{order[step]}; {_MEND}"
+                )
+            current.extend(keys[run])
+            current.last_position, start = order[-1], run.stop
+        yield from current.segments(is_complete=False)
+    yield from current.segments(is_complete=True)
