@@ -30,8 +30,13 @@ class Study:
     depth_field: str | None = None  # as --depth-field gave it
 
 
-def _checksum(content: dict[str, Any]) -> str:
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
+def _content(saved: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in saved.items() if key not in _HEAD}
+
+
+def checksum(saved: dict[str, Any]) -> str:
+    """Of the values, so that it outlasts a change of indentation or line endings."""
+    return hashlib.sha256(json.dumps(_content(saved), sort_keys=True).encode()).hexdigest()[:16]
 
 
 def write_study(file: BinaryIO, study: Study) -> None:
@@ -47,7 +52,7 @@ def write_study(file: BinaryIO, study: Study) -> None:
         "depth_field": study.depth_field,
     }
     head = {"format": FORMAT, "format_version": FORMAT_VERSION, "written_by": __version__}
-    parts = head | {"checksum": _checksum(content)} | content
+    parts = head | {"checksum": checksum(content)} | content
     lines = [
         f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in parts.items()
     ]
@@ -70,12 +75,11 @@ def read_study(path: str) -> Study:
             f"{path} has format version {saved.get('format_version')!r}, but this polygeno reads "
             f"version {FORMAT_VERSION}; upgrade polygeno, or {_AGAIN}"
         )
-    content = {key: value for key, value in saved.items() if key not in _HEAD}
     # The kernels trust these numbers, and do not check their bounds.
-    if saved.get("checksum") != _checksum(content):
+    if saved.get("checksum") != checksum(saved):
         raise PolygenoError(f"{path} was changed after it was written; {_AGAIN}")
     try:
-        return _study_of(**content)
+        return _study_of(**_content(saved))
     except (TypeError, OptionError):
         raise PolygenoError(
             f"{path} holds settings from polygeno {saved.get('written_by')} that {__version__} "
