@@ -18,13 +18,18 @@ from polygeno.subset import Subset, split_names
 @region_options
 @sample_options
 @option("--keep-filtered", is_flag=True, help="Keep sites whose FILTER is not PASS.")
-@option("--max-pmis", type=click.FloatRange(0, 1), help="Leave out sites with a higher PMIS.")
+@option(
+    "--max-pmis",
+    type=click.FloatRange(0, 1),
+    metavar="P",
+    help="Leave out sites with a higher PMIS.",
+)
 @option(
     "--format", "format_name", group="Output", metavar="NAME", default="dosage",
     type=click.Choice(FORMAT_NAMES, case_sensitive=False), help="One of the formats above.",
 )  # fmt: skip
 @option(
-    "-o", "--output", group="Output", metavar="FILE", show_default="stdout",
+    "-o", "--output", group="Output", metavar="FILE", show_default="standard output",
     help="A name ending .csv gives commas, and .gz compression.",
 )  # fmt: skip
 @option("-q", "--quiet", group="Output", is_flag=True, help="Print no summary.")

@@ -97,12 +97,12 @@ class SampleCharts:
             "Hind/He": tally.hind_he,
         }
         for panel, (name, mean) in zip(axes, measures.items(), strict=True):
-            self._scatter(panel, depth, mean.value)
-            top = 1.1 * np.nanmax(mean.value, initial=0.01)
-            panel.set(xlabel="mean depth", ylabel=name, ylim=(-0.04 * top, top))
             if np.isfinite(depth).any() and np.nanmax(depth) > 8 * np.nanmin(depth):
                 panel.set_xscale("log")
                 plain_log_ticks(panel.xaxis, np.nanmin(depth), np.nanmax(depth))
+            self._scatter(panel, depth, mean.value)
+            top = 1.1 * np.nanmax(mean.value, initial=0.01)
+            panel.set(xlabel="mean depth", ylabel=name, ylim=(-0.04 * top, top))
         return _with_legend(figure)
 
     @styled()
@@ -141,7 +141,8 @@ class SampleCharts:
         drawn = np.isfinite(points).all(axis=1)
         if not drawn.any():
             return
-        places = (points - points[drawn].min(axis=0)) / (np.ptp(points[drawn], axis=0) + 1e-12)
+        scaled = panel.transScale.transform(points)  # depth may be on a log axis
+        places = (scaled - scaled[drawn].min(axis=0)) / (np.ptp(scaled[drawn], axis=0) + 1e-12)
         distance = np.linalg.norm(places - np.median(places[drawn], axis=0), axis=1)
         marked = np.flatnonzero(drawn & (self.is_parent | (self.is_suspect & (distance > 0.2))))
         named: list[int] = []
@@ -150,7 +151,7 @@ class SampleCharts:
             if is_crowded or len(named) == MAX_NAMED_POINTS:
                 continue
             named.append(sample)
-            side = -1 if places[sample, 0] > 0.6 else 1
+            side = -1 if places[sample, 0] > 0.45 else 1
             panel.annotate(
                 label(self.samples[sample], 20), tuple(points[sample]), (7 * side, 2), size=7.5,
                 textcoords="offset points", ha="left" if side > 0 else "right", in_layout=False,

@@ -128,4 +128,4 @@ def _group(rows: Sequence[Rates], keys: Sequence[str]) -> tuple[dict[str, list[R
 
 def _describe(row: Rates, keys: Sequence[str]) -> str:
     given = [key for key in keys if row[key] is not None and not np.isnan(row[key])]
-    return ", ".join(f"{SETTINGS[key]} {row[key]:g}" for key in given)
+    return ", ".join(f"{SETTINGS[key]} {row[key]:.3g}" for key in given)

@@ -89,6 +89,8 @@ class Report:
             "favoured) and the Hind/He of an outbred population. Sites well above that line may be "
             "collapsed paralogs."
         )
+        if len(self.calls.parents) > 1:
+            text += " In a cross, sound sites lie somewhat above it too."
         figure = site_histograms(self.measures, self.tally.ploidy)
         return [element("p", text), picture(figure, "Histograms of the estimates at each site")]
 
