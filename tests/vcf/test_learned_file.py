@@ -34,7 +34,9 @@ def learned(reads):
     [
         ("panel", ""),
         ("panel", "--model inbreeding --no-learn"),
+        ("panel", "--linkage"),
         ("cross", "--parents P1,P2"),
+        ("cross", "--parents P1,P2 --structure"),
     ],
 )
 def test_shards_equal_the_whole(tmp_path, name, options):
