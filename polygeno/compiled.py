@@ -28,6 +28,10 @@ _OPTIONS = {
 }
 # Counting references to arrays costs more than the arithmetic of a small function.
 SUBROUTINE_OPTIONS = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True}
+_SHORT_LOOPS = (
+    "-force-vector-interleave=1", "-unroll-runtime=false", "-enable-epilogue-vectorization=false",
+)  # fmt: skip
+_NEWEST_KNOWN_LLVM = 22
 _ROOT = Path(__file__).parent.parent
 
 
@@ -64,6 +68,18 @@ def spliced(function: Function) -> Function:
     numba optimises a function's whole call tree again at every level, so each level costs seconds.
     """
     return cast(Function, numba.njit(inline="always", **SUBROUTINE_OPTIONS)(function))
+
+
+@cache
+def prefer_short_loops() -> None:
+    """Stop LLVM unrolling vector loops, which costs a quarter of the compile and gains no speed.
+
+    This holds for the whole process, so it is for the command line and not for the API.
+    """
+    # LLVM exits on an option that it does not know, so a newer one is left as it is.
+    if llvmlite.binding.llvm_version_info[0] <= _NEWEST_KNOWN_LLVM:
+        for option in _SHORT_LOOPS:
+            llvmlite.binding.set_option("polygeno", option)
 
 
 def on_first_compile(notify: Callable[[], None]) -> None:

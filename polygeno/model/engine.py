@@ -7,17 +7,15 @@ prior. Laplace's approximation gives each mode's share of the posterior.
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from polygeno.arrays import Bools, Floats, Floats32, Ints, Ints32
-from polygeno.compiled import kernel, subroutine
+from polygeno.compiled import kernel, spliced
+from polygeno.model.modes import Modes, add_posterior, has_met, log_volume, spread, step_aside
 from polygeno.model.objective import Prior, Site, log_likelihood, population_of, report
 from polygeno.model.optimize import (
     Climb,
     Parameters,
     accept_trial,
     add_log_prior,
-    cholesky,
     outer_product_curvature,
     place_trial,
     plan_step,
@@ -25,27 +23,11 @@ from polygeno.model.optimize import (
 from polygeno.model.priors.population import start_population
 from polygeno.model.reads import FIRST_ERROR, outlier_share
 from polygeno.model.site import index_counts, merge_units
+from polygeno.model.starts import Search, guess_frequencies, guess_paralog
 
 _MAX_STEPS = 200
-
-
-class Search(NamedTuple):
-    biases: Floats  # [start] log bias, the likeliest first
-    log_weights: Floats  # [variant] prior
-    tolerance: float  # stop when a step promises less than this
-    hopeless: float  # give up a start that cannot come this close to the best
-    same_mode: float  # squared distance, in standard deviations, at which two starts have met
-    average: bool  # over the modes; else the highest alone
-    warm: bool  # start from the estimates already in the output
-
-
-class Modes(NamedTuple):
-    """Scratch for the modes of one site."""
-
-    x: Floats  # [mode, parameter]
-    curvature: Floats  # [mode, parameter, parameter]
-    height: Floats  # [mode]
-    posterior: Floats  # [genotype + 1, unit] weighted sum; the last row is for outliers
+# A mode with less of the posterior than this is not looked at from its sides.
+_WORTH_PROBING = 0.03
 
 
 class SiteFits(NamedTuple):
@@ -57,7 +39,6 @@ class SiteFits(NamedTuple):
     log_evidence: Floats  # [site] with the parameters integrated out
     variant_weight: Floats  # [site, variant]
     report: Floats  # [site, value] the prior's own
-    evaluations: Ints  # [site]
     posterior: Floats32  # [site, genotype, individual]
     outlier: Floats32  # [site, individual]
     curvature: Floats  # [site, parameter, parameter] of the log posterior
@@ -68,82 +49,78 @@ class SiteFits(NamedTuple):
         return SiteFits._make(values[sites] if len(values) else values for values in self)
 
 
-def allocate_modes(search: Search, parameters: int, genotypes: int, units: int) -> Modes:
-    most = len(search.biases) * len(search.log_weights)
-    return Modes(
-        np.zeros((most, parameters)),
-        np.zeros((most, parameters, parameters)),
-        np.zeros(most),
-        np.zeros((genotypes + 1, units)),
-    )
+@spliced
+def _set_start(
+    prior: Prior, site: Site, parameters: Parameters, index: int, variant: int, log_bias: float,
+    climb: Climb,
+) -> bool:  # fmt: skip
+    """Returns whether this start is worth a climb."""
+    for p in range(len(climb.x)):
+        climb.x[p] = parameters.mean[p]
+    if math.isnan(log_bias):
+        log_bias = guess_paralog(site.units, parameters.upper[FIRST_ERROR], climb)
+    if not math.isnan(log_bias):
+        frequency = climb.scratch[: len(site.units.pooled_share)]
+        for alt in range(len(frequency) - 1):
+            climb.x[FIRST_ERROR + site.reads.errors + alt] = log_bias
+        guess_frequencies(site.layout, site.units, log_bias, frequency)
+        start_population(population_of(prior), site.layout, index, variant, frequency, climb.x)
+    return not math.isnan(log_bias)
 
 
-@subroutine
-def _guess_frequencies(site: Site, log_bias: float, out: Floats) -> None:
-    """Allele frequencies from the read ratios, if every ALT had this bias."""
-    layout, units = site.layout, site.units
-    alleles, bias = len(out), math.exp(log_bias)
-    total = 0.0
-    for a in range(alleles):
-        out[a] = 0.0
-        for group in range(len(layout.group_block)):
-            counts = units.counts[layout.group_block[group]]
-            for u in range(units.group_start[group], units.group_start[group + 1]):
-                ref, depth = counts[0, units.slot[0, u]], counts[alleles, units.slot[alleles, u]]
-                # At low depth the correction belongs to the mean ratio, not to each one.
-                ref_share = (ref + 4 * units.pooled_share[0]) / (depth + 4)
-                share = counts[a, units.slot[a, u]] / (depth + 1e-9)
-                out[a] += units.weight[u] * share / (ref_share + (1 - ref_share) / bias)
-        out[a] = (out[a] / bias if a else out[a]) + 0.05
-        total += out[a]
-    for a in range(alleles):
-        out[a] /= total
+@spliced
+def _climb(
+    prior: Prior, site: Site, parameters: Parameters, search: Search, index: int, variant: int,
+    climb: Climb, modes: Modes, known: tuple[int, int], best: float, most_steps: int,
+) -> tuple[float, float]:  # fmt: skip
+    """From climb.x to a mode: its height and log-likelihood, with the site's tables filled there.
+
+    The height is NaN if the climb fails, cannot near `best`, or joins a `known` range of modes.
+    """
+    weight = site.units.weight[: site.units.group_start[-1]]
+    for p in range(len(climb.x)):
+        climb.step[p] = 0.0
+    # One place evaluates: the start is a step of no length that is always accepted.
+    height, length, likelihood, steps = -1e300, 1.0, 0.0, 0
+    for tried in range(1, most_steps + 1):
+        rise = place_trial(parameters, climb, length)
+        likelihood = log_likelihood(prior, site, index, variant, climb.trial, climb.trial_gradient)
+        reached = likelihood + add_log_prior(parameters, climb.trial, climb.trial_gradient)
+        last = length <= 1e-4 or tried == most_steps
+        if steps and not last and not reached >= height + 1e-3 * rise:
+            shortfall = height + rise - reached
+            length *= max(0.5 * rise / shortfall, 0.1) if shortfall > rise > 0 else 0.3
+            continue
+        accept_trial(climb)
+        gained, height, steps = reached - height, reached, steps + 1
+        if last or not math.isfinite(height):
+            break
+        if steps == 1:
+            outer_product_curvature(parameters, site.tables.scores, weight, climb.curvature)
+        gain = plan_step(parameters, climb)
+        hopeless = steps > 1 and height + 4 * max(gain, gained) < best - search.hopeless
+        if hopeless or has_met(climb, height, modes, known[0], known[1], search.same_mode):
+            height = math.nan
+            break
+        if gain < search.tolerance and (steps == 1 or gained < 20 * search.tolerance):
+            break
+        length = 1.0
+    return height, likelihood
 
 
-@subroutine
-def _has_met(
-    climb: Climb, height: float, modes: Modes, first: int, last: int, limit: float
-) -> bool:
-    """Whether the next step leads to one of the modes `first` to `last`."""
-    for mode in range(first, last):
-        distance = 0.0
-        for p in range(len(climb.x)):
-            for q in range(len(climb.x)):
-                distance += (
-                    (climb.x[p] + climb.step[p] - modes.x[mode, p])
-                    * modes.curvature[mode, p, q]
-                    * (climb.x[q] + climb.step[q] - modes.x[mode, q])
-                )
-        if distance < limit and height < modes.height[mode] + 0.1:
-            return True
-    return False
-
-
-@subroutine
-def _add_posterior(site: Site, keep: float, weight: float, total: Floats) -> None:
-    """total ← keep × total + weight × the current posterior. An outlier's is its prior."""
-    tables, size = site.tables, site.units.group_start[-1]
-    for g in range(len(total) - 1):
-        row, posterior, prior = total[g], tables.posterior[g], tables.prior[g]
-        for u in range(size):
-            row[u] = keep * row[u] + weight * (posterior[u] + tables.outlier[u] * prior[u])
-    row = total[-1]
-    for u in range(size):
-        row[u] = keep * row[u] + weight * tables.outlier[u]
-
-
-@subroutine
-def _spread(
-    site: Site, source: Floats, scale: float, offset: Floats, share: float, out: Floats32
-) -> None:
-    """out[genotype, individual] ← scale × source[genotype, unit] + share × offset[unit]."""
-    layout, of_individual = site.layout, site.units.of_individual
-    for group in range(len(layout.group_block)):
-        for g in range(min(len(out), layout.genotypes[layout.group_block[group]])):
-            for i in range(layout.group_start[group], layout.group_start[group + 1]):
-                individual = layout.members[i]
-                unit = of_individual[individual]
-                out[g, individual] = scale * source[g, unit] + share * offset[unit]
+@spliced
+def _keep_estimates(prior: Prior, site: Site, climb: Climb, index: int, fits: SiteFits) -> None:
+    _, layout, units, tables = site
+    for p in range(len(climb.x)):
+        fits.x[index, p] = climb.x[p]
+        for q in range(len(climb.x) if len(fits.curvature) else 0):
+            fits.curvature[index, p, q] = climb.curvature[p, q]
+    if len(fits.likelihood):
+        unit_of, as_outlier = units.of_individual, tables.outlier_likelihood
+        outliers = outlier_share(climb.x)
+        spread(layout, unit_of, tables.likelihood, as_outlier, outliers, fits.likelihood[index])
+        spread(layout, unit_of, tables.prior, as_outlier, 0.0, fits.prior[index])
+    report(prior, site, climb.x, fits.report[index])
 
 
 def _fit_sites(
@@ -151,115 +128,75 @@ def _fit_sites(
     reads: Ints32, fits: SiteFits,
 ) -> None:  # fmt: skip
     """Fit reads[site, allele, individual]."""
-    units, tables = site.units, site.tables
-    size, alleles = len(climb.x), reads.shape[1]
-    first_bias = FIRST_ERROR + site.reads.errors
+    _, layout, units, tables = site
+    starts, first_bias = len(search.biases), FIRST_ERROR + site.reads.errors
     for index in range(len(reads)):
-        merge_units(site.layout, reads[index], units)
-        index_counts(site.layout, reads[index], units)
-        weight = units.weight[: units.group_start[-1]]
-        constant = 0.0
+        merge_units(layout, reads[index], units)
+        index_counts(layout, reads[index], units)
+        weight, constant = units.weight[: units.group_start[-1]], 0.0
         for u in range(len(weight)):
             constant += weight[u] * units.log_orderings[u]
-        for g in range(len(modes.posterior)):
-            for u in range(len(weight)):
+            for g in range(len(modes.posterior)):
                 modes.posterior[g, u] = 0.0
         found = first_of_variant = 0
         best = log_evidence = -1e300
-        starts = len(search.biases)
         for attempt in range(1 if search.warm else len(search.log_weights) * starts):
-            variant = fits.variant[index] if search.warm else attempt // starts
+            variant, log_bias = attempt // starts, search.biases[attempt % starts]
             if attempt % starts == 0:
                 first_of_variant = found
-            for p in range(size):
-                climb.x[p] = fits.x[index, p] if search.warm else parameters.mean[p]
-                climb.step[p] = 0.0
-            if not search.warm:
-                log_bias, frequency = search.biases[attempt % starts], climb.scratch[:alleles]
-                for a in range(alleles - 1):
-                    climb.x[first_bias + a] = log_bias
-                _guess_frequencies(site, log_bias, frequency)
-                start_population(
-                    population_of(prior), site.layout, index, variant, frequency, climb.x
-                )
-
-            # One place evaluates: the start is a step of no length that is always accepted.
-            height, length, likelihood, steps, is_new = -1e300, 1.0, 0.0, 0, False
-            for _ in range(_MAX_STEPS):
-                rise = place_trial(parameters, climb, length)
-                likelihood = log_likelihood(
-                    prior, site, index, variant, climb.trial, climb.trial_gradient
-                )
-                reached = likelihood + add_log_prior(parameters, climb.trial, climb.trial_gradient)
-                fits.evaluations[index] += 1
-                if steps and length > 1e-4 and not reached >= height + 1e-3 * rise:
-                    shortfall = height + rise - reached
-                    length *= max(0.5 * rise / shortfall, 0.1) if shortfall > rise > 0 else 0.3
-                    continue
-                is_new = math.isfinite(reached)
-                if not is_new:
-                    break
-                accept_trial(climb)
-                if steps == 0:
-                    outer_product_curvature(parameters, tables.scores, weight, climb.curvature)
-                gained, height, steps = reached - height, reached, steps + 1
-                gain = plan_step(parameters, climb)
-                if _has_met(climb, height, modes, first_of_variant, found, search.same_mode) or (
-                    steps > 1 and height + 4 * max(gain, gained) < best - search.hopeless
-                ):
-                    is_new = False
-                    break
-                if length <= 1e-4 or (
-                    gain < search.tolerance and (steps == 1 or gained < 20 * search.tolerance)
-                ):
-                    break
-                length = 1.0
-            if not is_new:
+            if search.warm:
+                variant = fits.variant[index]
+                for p in range(len(climb.x)):
+                    climb.x[p] = fits.x[index, p]
+            elif not _set_start(prior, site, parameters, index, variant, log_bias, climb):
                 continue
+            # The mode, then a point to each side. They share a call, which is slow to compile.
+            share = 0.0
+            for side in (0, -1, 1):
+                for p in range(len(climb.x) if side else 0):
+                    climb.x[p] = modes.x[found - 1, p] + side * modes.aside[p]
+                height, likelihood = _climb(
+                    prior, site, parameters, search, index, variant, climb, modes,
+                    (first_of_variant, found), best, 1 if side else _MAX_STEPS,
+                )  # fmt: skip
+                if side:
+                    add_posterior(tables, len(weight), 1.0, share / 3, modes.posterior)
+                    continue
+                if not math.isfinite(height):
+                    break
+                outer_product_curvature(parameters, tables.scores, weight, climb.curvature)
+                modes.height[found] = height
+                for p in range(len(climb.x)):
+                    modes.x[found, p] = climb.x[p]
+                    for q in range(len(climb.x)):
+                        modes.curvature[found, p, q] = climb.curvature[p, q]
+                found += 1
 
-            curvature = modes.curvature[found]
-            outer_product_curvature(parameters, tables.scores, weight, curvature)
-            log_mass = height + constant + search.log_weights[variant]
-            for p in range(size):
-                modes.x[found, p] = climb.x[p]
-                climb.scratch[p] = parameters.lower[p] == parameters.upper[p]
-                if not climb.scratch[p]:
-                    log_mass += 0.5 * math.log(parameters.precision[p])
-            log_mass -= cholesky(curvature, climb.scratch, climb.factor)
-            modes.height[found] = height
-            found += 1
-            top = max(log_evidence, log_mass)
-            log_evidence = top + math.log(math.exp(log_evidence - top) + math.exp(log_mass - top))
-            share = math.exp(log_mass - log_evidence)
-            for other in range(len(search.log_weights)):
-                fits.variant_weight[index, other] *= 1 - share
-            fits.variant_weight[index, variant] += share
-            if not search.average:
-                share = 1.0 if height > best else 0.0
-            _add_posterior(site, 1 - share, share, modes.posterior)
-            if height > best:
-                best = height
-                fits.variant[index], fits.log_likelihood[index] = variant, likelihood + constant
-                for p in range(size):
-                    fits.x[index, p] = climb.x[p]
-                    for q in range(size if len(fits.curvature) else 0):
-                        fits.curvature[index, p, q] = curvature[p, q]
-                if len(fits.likelihood):
-                    outliers = outlier_share(climb.x)
-                    _spread(
-                        site,
-                        tables.likelihood,
-                        1 - outliers,
-                        tables.outlier_likelihood,
-                        outliers,
-                        fits.likelihood[index],
-                    )
-                    _spread(site, tables.prior, 1.0, weight, 0.0, fits.prior[index])
-                report(prior, site, climb.x, fits.report[index])
+                mass = (
+                    height + constant + search.log_weights[variant] + log_volume(parameters, climb)
+                )
+                top = max(log_evidence, mass)
+                log_evidence = top + math.log(math.exp(log_evidence - top) + math.exp(mass - top))
+                share = math.exp(mass - log_evidence)
+                for other in range(len(search.log_weights)):
+                    fits.variant_weight[index, other] *= 1 - share
+                fits.variant_weight[index, variant] += share
+                if not search.average:
+                    share = 1.0 if height > best else 0.0
+                points = 3 if search.probe and share > _WORTH_PROBING else 1
+                add_posterior(tables, len(weight), 1 - share, share / points, modes.posterior)
+                if height > best:
+                    best = height
+                    fits.variant[index], fits.log_likelihood[index] = variant, likelihood + constant
+                    _keep_estimates(prior, site, climb, index, fits)
+                if points == 1:
+                    break
+                step_aside(parameters, climb, first_bias, search.probe, modes.aside)
         if found:
             fits.log_evidence[index] = log_evidence
-            _spread(site, modes.posterior, 1.0, weight, 0.0, fits.posterior[index])
-            _spread(site, modes.posterior[-1:], 1.0, weight, 0.0, fits.outlier[index : index + 1])
+            unit_of, outlier = units.of_individual, fits.outlier[index : index + 1]
+            spread(layout, unit_of, modes.posterior, weight, 0.0, fits.posterior[index])
+            spread(layout, unit_of, modes.posterior[-1:], weight, 0.0, outlier)
 
 
 # A cache each, since a kernel has one signature.

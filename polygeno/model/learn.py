@@ -88,7 +88,9 @@ def _inbreeding_support(problem: Problem, fits: SiteFits) -> Floats:
             Learned("inbreeding", inbreeding=inbreeding.LEVELS.tolist()),
         )
         x = fits.x[:, [*range(problem.first_population), problem.first_population + population]]
-        priors = grid.genotype_frequencies(x, fits.variant).astype(np.float32)
+        # `genotype_frequencies` would give the same, but has a kernel of its own to compile.
+        no_reads = np.zeros((len(x), 2, levels), np.int32)
+        priors = grid.fit(no_reads, start=(x, fits.variant), factors=True, climb=False).prior
         members = (keys == (ploidy, population)).all(axis=1)
         support[members] = inbreeding.level_support(
             priors, fits.likelihood[:, : ploidy + 1, members]

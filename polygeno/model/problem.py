@@ -7,10 +7,11 @@ import numpy as np
 
 from polygeno.arrays import UNKNOWN, Cohort, Floats, Floats32, Ints, Ints32
 from polygeno.model import engine
-from polygeno.model.engine import Search, SiteFits
+from polygeno.model.engine import SiteFits
 from polygeno.model.genotypes import stack_by_ploidy
 from polygeno.model.hyperpriors import logit, make_parameters
 from polygeno.model.learned import Learned
+from polygeno.model.modes import allocate_modes
 from polygeno.model.objective import Prior, Site
 from polygeno.model.optimize import allocate_climb
 from polygeno.model.priors import inbreeding, lines, subgenomes
@@ -22,6 +23,7 @@ from polygeno.model.priors.segregation import FIRST_PARENT
 from polygeno.model.reads import FIRST_ERROR, ReadModel
 from polygeno.model.settings import Settings
 from polygeno.model.site import allocate_tables, allocate_units, arrange, first_members
+from polygeno.model.starts import Search
 
 _UPDOG_STARTS = (0.0, -0.5, 0.5, -1.0, 1.0)
 
@@ -81,19 +83,26 @@ class Problem:
     def search(self) -> Search:
         parameters, bias = self.parameters, self.first_bias
         weights = np.log(self.shape.variant_weights)
-        biases = parameters.mean[bias : bias + 1]
-        free = parameters.lower[bias] < parameters.upper[bias]
+        free, ploidy = parameters.lower < parameters.upper, int(self.layout.ploidy.max())
+        biases = [parameters.mean[bias]]
         if self.learned.priors is None:
-            biases = np.array(_UPDOG_STARTS) if free else biases
-            return Search(biases, weights, 1e-5, 50.0, 0.01, average=len(weights) > 1, warm=False)
-        if free:
+            return Search(
+                np.array(_UPDOG_STARTS if free[bias] else biases), weights,
+                tolerance=1e-5, hopeless=math.inf, same_mode=0.01, average=len(weights) > 1,
+                probe=0.0, warm=False,
+            )  # fmt: skip
+        if free[bias]:
             # Shifting the labels by one moves log bias by about 4 / ploidy, or more.
-            spacing = 3.0 / max(self.layout.ploidy.max(), 3)
+            spacing = 3.0 / max(ploidy, 3)
             reach = min(round(2.5 * parameters.precision[bias] ** -0.5 / spacing), 4)
-            biases = biases + spacing * np.array(sorted(range(-reach, reach + 1), key=abs))
+            biases = [biases[0] + spacing * n for n in sorted(range(-reach, reach + 1), key=abs)]
+        paralog = [math.nan] if self.alleles == 2 and free[bias] and free[FIRST_ERROR] else []
         # The site quality of lines needs the mass of variants that are far behind.
-        hopeless = 25.0 if self.has_lines else 6.0
-        return Search(biases, weights, 5e-3, hopeless, same_mode=2.0, average=True, warm=False)
+        return Search(
+            np.array(biases + paralog), weights, tolerance=5e-3,
+            hopeless=25.0 if self.has_lines else 6.0, same_mode=2.0, average=True,
+            probe=2.0 / ploidy if free[bias] else 0.0, warm=False,
+        )  # fmt: skip
 
     @cached_property
     def _population(self) -> Population:
@@ -175,15 +184,19 @@ class Problem:
         start: tuple[Floats, Ints] | None = None,
         curvature: bool = False,
         factors: bool = False,
+        climb: bool = True,
     ) -> SiteFits:
         """Fit reads[site, allele, individual]; from parameters and variants in `start`, if given.
 
         `curvature` and `factors` ask for the optional outputs: the curvature, and the two factors
-        of the posterior.
+        of the posterior. The curvature is for learning, so with it the posterior is a rough one.
+        Without `climb`, the parameters stay at `start`.
         """
         sites, _, individuals = reads.shape
         size, genotypes = len(self.roles), self.layout.copies.shape[1]
         search = self.search._replace(warm=start is not None)
+        if curvature or not climb:
+            search = search._replace(probe=0.0, tolerance=search.tolerance if climb else math.inf)
         fits = SiteFits(
             x=np.zeros((sites, size)) if start is None else np.array(start[0], order="C"),
             variant=np.zeros(sites, np.int64) if start is None else start[1].copy(),
@@ -191,7 +204,6 @@ class Problem:
             log_evidence=np.full(sites, np.nan),
             variant_weight=np.zeros((sites, len(search.log_weights))),
             report=np.full((sites, FIRST_PARENT + len(self.families.parents)), np.nan),
-            evaluations=np.zeros(sites, np.int64),
             posterior=np.zeros((sites, genotypes, individuals), np.float32),
             outlier=np.zeros((sites, individuals), np.float32),
             curvature=np.zeros((sites * curvature, size, size)),
@@ -199,7 +211,7 @@ class Problem:
             prior=np.zeros((sites * factors, genotypes, individuals), np.float32),
         )
         prior = self.prior(parent_frequency, given)
-        modes = engine.allocate_modes(search, size, genotypes, individuals)
+        modes = allocate_modes(search, size, genotypes, individuals)
         arguments = self.site(), self.parameters, search, allocate_climb(size), modes
         reads = np.require(reads, np.int32, ["C", "W"])
         if isinstance(prior, Pedigree):

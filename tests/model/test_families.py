@@ -64,7 +64,8 @@ def test_pairing_weights_are_recovered(tmp_path, ploidy, dosage, weight):
 
 def test_double_reduction_is_recovered(tmp_path):
     trial = Trial(tmp_path).simulate(
-        "--ploidy 4 --parent-dosages 1,0 --double-reduction 0.15 --samples 400 --sites 30 --depth 80"
+        "--ploidy 4 --parent-dosages 1,0 --double-reduction 0.15",
+        "--samples 400 --sites 30 --depth 80",
     )
     assert trial.fit(CROSS, "--double-reduction estimate").info("DR").mean() == pytest.approx(
         0.15, abs=0.03

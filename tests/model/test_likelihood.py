@@ -13,6 +13,7 @@ from polygeno.arrays import Cohort
 from polygeno.model import engine
 from polygeno.model.genotypes import allele_copies
 from polygeno.model.learned import Learned
+from polygeno.model.modes import allocate_modes
 from polygeno.model.optimize import allocate_climb
 from polygeno.model.priors.pedigree import STRAY
 from polygeno.model.problem import Problem
@@ -21,14 +22,14 @@ from polygeno.model.settings import Settings
 
 def evaluate(problem, reads, x, parent_frequency=None):
     """The fit, and the log-likelihood's gradient, at x: a climb that stops where it starts."""
-    problem.search = problem.search._replace(tolerance=np.inf)
     flat = problem.parameters._replace(precision=np.full(len(x), 1e-12))
     problem.parameters = flat._replace(tilt=np.zeros(len(x)))
     reads = np.array([reads], np.int32)
     start = np.array([x]), np.zeros(1, np.int64)
-    fits = problem.fit(reads, start=start, parent_frequency=parent_frequency)
-    climb, search = allocate_climb(len(x)), problem.search._replace(warm=True)
-    modes = engine.allocate_modes(search, len(x), *fits.posterior.shape[1:])
+    fits = problem.fit(reads, start=start, parent_frequency=parent_frequency, climb=False)
+    climb = allocate_climb(len(x))
+    search = problem.search._replace(warm=True, tolerance=np.inf, probe=0.0)
+    modes = allocate_modes(search, len(x), *fits.posterior.shape[1:])
     kernel = engine.fit_pedigrees if problem.families.couples else engine.fit_populations
     prior = problem.prior(parent_frequency)
     kernel(prior, problem.site(), problem.parameters, search, climb, modes, reads, fits)
@@ -66,7 +67,7 @@ def test_likelihood_and_posterior_are_scipys(ploidy, depth, overdispersion):
     assert fits.log_likelihood[0] == pytest.approx(np.log(marginal).sum(), abs=1e-5)
     assert fits.outlier[0] == pytest.approx(outlier / marginal, abs=1e-5)
     expected = (regular + outlier[:, None] * prior) / marginal[:, None]
-    assert fits.posterior[0].T == pytest.approx(expected, abs=1e-5)
+    assert pytest.approx(expected, abs=1e-5) == fits.posterior[0].T
 
 
 def test_three_alleles_are_dirichlet_multinomial():

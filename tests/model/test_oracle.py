@@ -67,10 +67,10 @@ def test_the_papers_depths(oracle):
 
 
 def test_the_smallest_depth_is_found_though_a_deeper_one_misses(oracle):
-    depths = ",".join(map(str, range(1, 61)))
-    correlation = column(oracle("--ploidy 4 --depth", depths, PAPER), "correlation")
+    site, depths = "--ploidy 4 --allele-freq 0.05 --bias 0.5", ",".join(map(str, range(1, 41)))
+    correlation = column(oracle(site, "--depth", depths), "correlation")
     peak = np.flatnonzero(correlation[1:] < np.fmax.accumulate(correlation)[:-1])[0]
-    [row] = oracle(f"--ploidy 4 --min-correlation {correlation[peak] - 1e-5}", PAPER)
+    [row] = oracle(site, f"--min-correlation {correlation[peak] - 1e-5}")
     assert int(row["depth"]) == peak + 1
 
 

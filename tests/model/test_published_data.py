@@ -2,7 +2,9 @@
 
 import numpy as np
 import pytest
-from model_kit import SHARED, Vcf, column, needs_shared, read_table, run
+from model_kit import SHARED, Vcf, beta_binomial, column, needs_shared, read_table, run
+from scipy import stats
+from scipy.special import logit
 
 pytestmark = needs_shared
 
@@ -16,28 +18,46 @@ def fit(tmp_path):
     return calls
 
 
-def agreement(calls, reference, parents=()):
-    offspring = [name not in parents for name in calls.samples]
-    ours = dict(zip((r.id for r in calls.records), calls.copies()[:, offspring], strict=True))
-    same = [
-        int(theirs) == mine
-        for row in read_table(SHARED / "reference" / reference)
-        for theirs, mine in zip(row["dosages"].split(","), ours[row["ID"]], strict=True)
-        if theirs != "NA"
-    ]
-    return np.mean(same)
+def beside_updog(calls, reference, samples):
+    """For each of its sites: our record's index, updog's row, and whether each call is the same."""
+    ids, ours = [record.id for record in calls.records], calls.copies()[:, samples]
+    for row in read_table(SHARED / "reference" / reference):
+        site, theirs = ids.index(row["ID"]), np.array(row["dosages"].split(","))
+        yield site, row, (theirs == ours[site].astype(str))[theirs != "NA"]
 
 
 def test_potato_agrees_with_updog(fit):
     calls = fit("panels/potato_full.vcf.gz", "--ploidy 4 --model norm --no-learn --no-outliers")
-    assert agreement(calls, "updog_potato_full_norm.tsv") >= 0.99
+    sites = beside_updog(calls, "updog_potato_full_norm.tsv", slice(None))
+    assert np.concatenate([same for _, _, same in sites]).mean() >= 0.99
 
 
-def test_sweetpotato_cross_agrees_with_updog(fit):
-    parents = ("PARENT1", "PARENT2")
-    options = "--ploidy 6 --model f1 --no-learn --no-outliers --parents", ",".join(parents)
-    calls = fit("real/sweetpotato_f1.vcf.gz", *options)
-    assert agreement(calls, "updog_sweetpotato_f1.tsv", parents) >= 0.95
+def log_posterior(reads, is_parent, parents, bias, overdispersion, error):
+    """Of a hexaploid cross, under updog's priors."""
+    likelihood = beta_binomial(*np.nan_to_num(reads).T, 6, bias, overdispersion, error)
+    offspring = np.convolve(*(stats.hypergeom.pmf(range(4), 6, dosage, 3) for dosage in parents))
+    rates = np.array([overdispersion, error])
+    return (
+        np.log(likelihood[~is_parent] @ (0.999 * offspring + 0.001 / 7)).sum()
+        + np.log(likelihood[is_parent, list(parents)]).sum()
+        + stats.norm.logpdf([*logit(rates), np.log(bias)], [-5.5, -4.7, 0], [0.5, 1, 0.7]).sum()
+        - np.log(rates * (1 - rates)).sum()
+    )
+
+
+def test_sweetpotato_cross_agrees_with_updog_or_fits_better(fit):
+    options = "--ploidy 6 --model f1 --no-learn --no-outliers --parents PARENT1,PARENT2"
+    calls = fit("real/sweetpotato_f1.vcf.gz", options)
+    is_parent, reads = np.isin(calls.samples, ["PARENT1", "PARENT2"]), calls.values("AD")
+    sites = list(beside_updog(calls, "updog_sweetpotato_f1.tsv", ~is_parent))
+    differing = [(site, row) for site, row, same in sites if same.mean() < 0.99]
+    assert len(differing) <= 3
+    for site, row in differing:
+        ours = [calls.info(tag)[site] for tag in ("PDS", "BIAS", "OD", "SEQERR")]
+        theirs = [list(map(int, row["parent_dosages"].split(",")))]
+        theirs += [float(row[name]) for name in ("bias", "overdispersion", "seq_error")]
+        heights = [log_posterior(reads[site], is_parent, *found) for found in (ours, theirs)]
+        assert heights[0] > heights[1]
 
 
 def test_selfed_sweetpotato_shows_what_gerard_et_al_show(fit):
