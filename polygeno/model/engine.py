@@ -9,7 +9,15 @@ from typing import NamedTuple
 
 from polygeno.arrays import Bools, Floats, Floats32, Ints, Ints32
 from polygeno.compiled import kernel, spliced
-from polygeno.model.modes import Modes, add_posterior, has_met, log_volume, spread, step_aside
+from polygeno.model.modes import (
+    Modes,
+    add_posterior,
+    has_met,
+    log_volume,
+    normalise,
+    spread,
+    step_aside,
+)
 from polygeno.model.objective import Prior, Site, log_likelihood, population_of, report
 from polygeno.model.optimize import (
     Climb,
@@ -28,6 +36,8 @@ from polygeno.model.starts import Search, guess_frequencies, guess_paralog
 _MAX_STEPS = 200
 # A mode with less of the posterior than this is not looked at from its sides.
 _WORTH_PROBING = 0.03
+# Under Laplace's approximation a point at the side lies 0.75 below its mode.
+_USUAL_DROP = 1.5
 
 
 class SiteFits(NamedTuple):
@@ -160,7 +170,10 @@ def _fit_sites(
                     (first_of_variant, found), best, 1 if side else _MAX_STEPS,
                 )  # fmt: skip
                 if side:
-                    add_posterior(tables, len(weight), 1.0, share / 3, modes.posterior)
+                    # Where the curvature misled, the point lies far below and counts for less.
+                    trust = math.exp(min(height - modes.height[found - 1] + _USUAL_DROP, 0.0))
+                    if math.isfinite(height):
+                        add_posterior(tables, len(weight), 1.0, trust * share / 3, modes.posterior)
                     continue
                 if not math.isfinite(height):
                     break
@@ -194,6 +207,7 @@ def _fit_sites(
                 step_aside(parameters, climb, first_bias, search.probe, modes.aside)
         if found:
             fits.log_evidence[index] = log_evidence
+            normalise(modes.posterior, len(weight), layout.genotypes[0])
             unit_of, outlier = units.of_individual, fits.outlier[index : index + 1]
             spread(layout, unit_of, modes.posterior, weight, 0.0, fits.posterior[index])
             spread(layout, unit_of, modes.posterior[-1:], weight, 0.0, outlier)

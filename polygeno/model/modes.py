@@ -91,6 +91,17 @@ def add_posterior(tables: Tables, size: int, keep: float, weight: float, total: 
 
 
 @subroutine
+def normalise(total: Floats, size: int, genotypes: int) -> None:
+    """Divide by the weights' sum, which is that of the first unit's `genotypes`."""
+    weights = 0.0
+    for g in range(genotypes):
+        weights += total[g, 0]
+    for g in range(len(total)):
+        for u in range(size):
+            total[g, u] /= weights
+
+
+@subroutine
 def spread(
     layout: Layout, unit_of: Ints, source: Floats, offset: Floats, share: float, out: Floats32
 ) -> None:
