@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
 
-.PHONY: test lint bench test_data
+.PHONY: test lint bench bench-all test_data
 
 test: $(VENV)/.installed
 	$(BIN)/pytest -n auto
@@ -17,6 +17,21 @@ $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --editable '.[dev,workflow]'
 	touch $@
+
+# Needs bcftools and bgzip. MAKER is a script that writes the timing inputs; without one, simulate does.
+MAKER ?= $(wildcard ../shared/make_load.py)
+PANELS ?= $(or $(wildcard ../shared/data/panels),test_data)
+PARTS ?= copy models start
+MAKER_OPTION := $(if $(MAKER),--maker $(MAKER))
+
+bench: $(VENV)/.installed
+	python benchmarks/speed.py $(MAKER_OPTION) --parts $(PARTS)
+
+bench-all: $(VENV)/.installed
+	python benchmarks/speed.py $(MAKER_OPTION)
+	python benchmarks/peers.py $(MAKER_OPTION)
+	python benchmarks/accuracy.py $(PANELS)
+	python benchmarks/papers.py
 
 test_data: $(VENV)/.installed
 	polygeno simulate --ploidy 4 --samples 60 --sites 300 --chromosomes 2 --linked --morgans 0.5 \

@@ -1,0 +1,125 @@
+"""Time and memory of whole polygeno processes, each as a ratio to another from the same run."""
+
+import argparse
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from measure import Usage, fastest, load_file, print_table, timed
+
+Rows = Iterator[list[str]]
+SITES, SAMPLES, PLOIDY, DEPTH = 20_000, 200, 4, 30
+EXAMPLE = Path(__file__).parents[1] / "test_data" / "panel.vcf.gz"
+
+
+def _row(name: str, usage: Usage, against: Usage | None = None) -> list[str]:
+    ratio = f"{usage.seconds / against.seconds:.2f}" if against else ""
+    return [name, f"{usage.seconds:.2f}", f"{usage.megabytes:.0f}", ratio]
+
+
+@dataclass
+class Bench:
+    folder: Path
+    maker: Path | None
+    repeats: int
+
+    def load(
+        self, sites: int = SITES, samples: int = SAMPLES, ploidy: int = PLOIDY, depth: int = DEPTH
+    ) -> Path:
+        return load_file(self.folder, self.maker, sites, samples, ploidy, depth)
+
+    def fit(self, reads: Path, *options: object) -> Usage:
+        """The first of several repeats may compile."""
+        calls = self.folder / "calls.vcf.gz"
+        return fastest(self.repeats, "polygeno fit --quiet", reads, *options, "-o", calls)
+
+    def copy(self) -> Rows:
+        """Against bcftools copying our output"""
+        ours = self.fit(self.load(), "--ploidy 4")
+        files = self.folder / "calls.vcf.gz", self.folder / "copy.vcf.gz"
+        theirs = fastest(self.repeats, "bcftools view -Oz", files[0], "-o", files[1])
+        sizes = [f"{path.stat().st_size / 1e6:.0f} MB" for path in files]
+        yield _row(f"bcftools view -Oz, writing {sizes[1]}", theirs, theirs)
+        yield _row(f"polygeno fit, writing {sizes[0]}", ours, theirs)
+        harder = self.fit(self.load(), "--ploidy 4 -Oz6")
+        yield _row(f"with -Oz6, writing {files[0].stat().st_size / 1e6:.0f} MB", harder, theirs)
+        yield _row("with --threads 2", self.fit(self.load(), "--ploidy 4 --threads 2"), theirs)
+
+    def scaling(self) -> Rows:
+        """Against 20,000 sites of 200 tetraploids at depth 30"""
+        usual = self.fit(self.load(), "--ploidy 4")
+        yield _row("that file", usual, usual)
+        for name, reads in {
+            "200,000 sites": self.load(sites=10 * SITES),
+            "2,000 samples": self.load(samples=10 * SAMPLES),
+            "depth 300": self.load(depth=10 * DEPTH),
+        }.items():
+            yield _row(name, self.fit(reads, "--ploidy 4"), usual)
+        for ploidy in (2, 6, 12):
+            usage = self.fit(self.load(ploidy=ploidy), f"--ploidy {ploidy}")
+            yield _row(f"ploidy {ploidy}", usage, usual)
+
+    def models(self) -> Rows:
+        """Against the default model on the same file"""
+        parent, reads = self.folder / "parent.vcf.gz", self.folder / "reads.vcf.gz"
+        allo = "--model allo --subgenomes 2+2 --parent-vcf", parent
+        lines = "--model inbred-lines --generations 20"
+        cases: list[tuple[int, tuple[object, ...], list[tuple[object, ...]]]] = [
+            (4, ("--model inbreeding",), [("--model inbreeding",), ("--selfing-rate 0.5",)]),
+            (4, ("--contamination 0.01",), [("--contamination 0.01",)]),
+            (4, allo, [allo]),
+            (6, ("--inheritance 2+2+2",), [("--inheritance 2+2+2",), ("--inheritance 2+2+2,6",)]),
+            (2, (lines,), [(lines,)]),
+            (6, ("--model f1",), [("--parents P1,P2",), ("--parents P1,P2 --model f1pp",)]),
+            (4, ("--linked",), [("--linkage",), ("--structure",)]),
+        ]
+        for ploidy, design, fits in cases:
+            size = f"--sites {SITES // 2} --samples {SAMPLES} --ploidy {ploidy}"
+            timed("polygeno simulate", size, *design, "-o", reads)
+            usual = self.fit(reads, f"--ploidy {ploidy}")
+            for options in fits:
+                usage = self.fit(reads, f"--ploidy {ploidy}", *options)
+                yield _row(f"ploidy {ploidy}, `{options[0]}`", usage, usual)
+        timed("polygeno simulate", size, "--linked --alleles 3 -o", reads)
+        yield _row("ploidy 4, three alleles at every site", self.fit(reads, "--ploidy 4"), usual)
+
+    def linkage(self) -> Rows:
+        """--linkage against the default"""
+        for samples in (SAMPLES, 10 * SAMPLES):
+            reads = self.load(samples=samples)
+            usual = self.fit(reads, "--ploidy 4")
+            yield _row(f"{samples:,} samples", self.fit(reads, "--ploidy 4 --linkage"), usual)
+
+    def start(self) -> Rows:
+        """Starting up, and the other commands"""
+        yield _row("--help", fastest(5, "polygeno --help"))
+        yield _row("fit, 300 sites of 60 samples", self.fit(EXAMPLE, "--ploidy 4"))
+        for name, options in {"": "", " of a family": "--parents s1,s2"}.items():
+            with tempfile.TemporaryDirectory() as cache:
+                command = "polygeno fit --quiet --ploidy 4", options, EXAMPLE
+                cold = timed(*command, env={"POLYGENO_CACHE_DIR": cache})
+            yield _row(f"the first fit{name}, which compiles", cold)
+        size = f"--ploidy 4 --samples {SAMPLES} --sites 100000"
+        usage = fastest(self.repeats, "polygeno simulate", size, "-o", self.folder / "reads.vcf.gz")
+        yield _row("simulate, 100,000 sites of 200 samples", usage)
+        biases = ",".join(f"{0.5 + 0.05 * step:g}" for step in range(11))
+        spreads = ",".join(f"{0.002 * step:g}" for step in range(11))
+        grid = f"--ploidy 2,4,6 --bias {biases} --overdispersion {spreads} --seq-error 0.001"
+        question = "--allele-freq 0.2 --max-error 0.05 --max-depth 3000"
+        usage = fastest(self.repeats, "polygeno oracle-depth", grid, question)
+        yield _row("oracle-depth, the 363 cases of Gerard et al.", usage)
+
+
+if __name__ == "__main__":
+    parts = ["copy", "scaling", "models", "linkage", "start"]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--folder", type=Path, default=Path("build/bench"), help="for the inputs")
+    parser.add_argument("--maker", type=Path, help="a script to make them, in place of simulate")
+    parser.add_argument("--repeats", type=int, default=2, help="the fastest counts")
+    asked = parser.parse_args()
+    asked.folder.mkdir(parents=True, exist_ok=True)
+    for part in asked.parts:
+        method = getattr(Bench(asked.folder, asked.maker, asked.repeats), part)
+        print_table(method.__doc__, ["case", "seconds", "peak MB", "ratio"], method())
