@@ -26,6 +26,8 @@ _CANDIDATES = ("hw", "norm", "bb", "flex", "inbreeding")
 _MARGIN, _MARGIN_A_SITE = 3.0, 0.1
 _TRIAL_SITES = 300
 _PIECE_SITES = 100
+_SPREADS = ("logit overdispersion", "logit error", "log variance")
+_NUDGE = 0.1
 
 
 def learning_sites(samples: int) -> int:
@@ -58,7 +60,9 @@ class _Sample:
         frequency = None if self.parent_frequency is None else self.parent_frequency[chosen]
         return replace(self, reads=self.reads[chosen], parent_frequency=frequency)
 
-    def fit(self, problem: Problem, start: SiteFits | None, factors: bool) -> SiteFits:
+    def fit(
+        self, problem: Problem, start: SiteFits | None, factors: bool = False, climb: bool = True
+    ) -> SiteFits:
         def fit_piece(first: int) -> SiteFits:
             part = slice(first, first + _PIECE_SITES)
             fits = problem.fit(
@@ -69,6 +73,7 @@ class _Sample:
                 start=None if start is None else (start.x[part], start.variant[part]),
                 curvature=True,
                 factors=factors,
+                climb=climb,
             )
             return fits._replace(posterior=fits.posterior[:0], outlier=fits.outlier[:0])
 
@@ -111,8 +116,29 @@ def _founder_dosages(problem: Problem, fits: SiteFits) -> list[list[float]]:
     return distributions
 
 
+def _posterior_means(sample: _Sample, problem: Problem, fits: SiteFits) -> Floats:
+    """[site, parameter] the modes, moved by the slope of Laplace's volume.
+
+    The mode of a spread is too low, as a variance is without Bessel's correction. Each site's error
+    is slight, but learning adds them up, and would halve the overdispersion at low depth.
+    """
+    free = problem.parameters.lower < problem.parameters.upper
+
+    def curvature_of(found: SiteFits) -> Floats:
+        fitted = np.isfinite(found.log_likelihood)[:, None, None]
+        return np.where(fitted & np.outer(free, free), found.curvature, np.eye(len(free)))
+
+    curvature, slopes = curvature_of(fits), np.zeros_like(fits.x)
+    for role in _SPREADS:
+        if (own := free & (np.array(problem.roles) == role)).any():
+            moved = sample.fit(problem, fits._replace(x=fits.x + _NUDGE * own), climb=False)
+            change = np.linalg.slogdet(curvature_of(moved))[1] - np.linalg.slogdet(curvature)[1]
+            slopes[:, own] = np.clip(-0.5 * change / _NUDGE, -1, 1)[:, None] / own.sum()
+    return fits.x + np.linalg.solve(curvature, slopes[..., None])[..., 0]
+
+
 def _refine(
-    sample: _Sample, learned: Learned, rounds: int
+    sample: _Sample, learned: Learned, rounds: int, rough: bool = False
 ) -> tuple[Learned, Problem, SiteFits, float]:
     """Fit and update in turn. Returns the last fit, and the log evidence that it gave."""
     fits = None
@@ -124,7 +150,8 @@ def _refine(
         good = fits if fitted.all() else fits.take(fitted)
         evidence = float(good.log_evidence.sum())
         if learned.priors is not None:
-            priors = update_hyperpriors(problem.roles, problem.parameters, good.x, good.curvature)
+            x = good.x if rough else _posterior_means(sample, problem, fits)[fitted]
+            priors = update_hyperpriors(problem.roles, problem.parameters, x, good.curvature)
             founders = _founder_dosages(problem, good) if has_families else []
             learned = replace(learned, priors=priors, founder_dosages=founders)
         if learned.model == "inbreeding":
@@ -144,7 +171,7 @@ def _choose_model(sample: _Sample, start: Learned) -> Learned:
     shared, margin = start.priors or {}, _MARGIN + _MARGIN_A_SITE * len(sample.reads)
     for model in _CANDIDATES:
         trial = replace(start, model=model, priors=shared)
-        learned, _, _, support[model] = _refine(sample, trial, 3)
+        learned, _, _, support[model] = _refine(sample, trial, 3, rough=True)
         if len(support) == 1 or support[model] > support[best.model] + margin:
             best = learned
     top = support[best.model]
@@ -186,8 +213,8 @@ def learn(
     sample = _Sample(cohort, settings, observations.reads, frequency, map_pieces)
     if choose:
         learned = _choose_model(sample.thinned(_TRIAL_SITES), learned)
-    elif settings.learn:
-        learned = _refine(sample.thinned(_TRIAL_SITES), learned, 3)[0]
+    if settings.learn:
+        learned = _refine(sample.thinned(_TRIAL_SITES), learned, 2 if choose else 3)[0]
     rounds = 6 if learned.model == "inbreeding" else 2 if settings.learn else 1
     learned, problem, fits, _ = _refine(sample, learned, rounds)
     if problem.families.couples:
