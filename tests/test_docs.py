@@ -18,7 +18,7 @@ def blocks(page):
     return re.findall(r"^```(sh|python)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.parametrize("page", filter(blocks, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*filter(blocks, PAGES)], ids=lambda page: page.name)
 def test_a_pages_commands_run_in_order(page, tmp_path):
     for program in ("bcftools", "snakemake"):
         if any(program in code for _, code in blocks(page)) and not shutil.which(program):
