@@ -1,5 +1,6 @@
 """The sites and samples that -r, -R, -s and -S choose. Checking them loads nothing slow."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -59,10 +60,12 @@ class Subset:
         """The VCF's own names settle a list's code page, and whether a space parts two names."""
         from polygeno.samples.names import KnownNames
         from polygeno.samples.sheet import read_names
+        from polygeno.vcf.streams import decode
 
         if self.samples_file is not None:
             return read_names(self.samples_file.removeprefix("^"), available)
-        typed = split_names((self.samples or "").removeprefix("^"))
+        # In an ASCII locale, Python leaves the bytes of an accent undecoded.
+        typed = split_names(decode(os.fsencode(self.samples or "")).removeprefix("^"))
         return list(map(KnownNames(available).spelling, typed))
 
 

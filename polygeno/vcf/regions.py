@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from polygeno.errors import OptionError, PolygenoError
 from polygeno.output import StrPath
-from polygeno.vcf.streams import decode, open_input, shorten, unpack
+from polygeno.vcf.streams import BCF_MAGIC, decode, open_input, shorten, unpack
 
 CONTIG_END = 2**62
 
@@ -61,16 +61,21 @@ def _without_braces(name: str) -> str:
 
 
 def read_regions(path: StrPath) -> list[Region]:
-    """Lines of CONTIG, CONTIG POS or CONTIG FROM TO. A file named .bed counts from 0."""
+    """Lines of CONTIG, CONTIG POS or CONTIG FROM TO, or a VCF. A file named .bed counts from 0."""
     is_bed = bool(_BED_NAME.search(str(path)))
-    regions = []
+    regions, width = [], None
     with open_input(str(path)) as file:
-        for number, raw in enumerate(unpack(file, str(path)), 1):
+        content = unpack(file, str(path))
+        if content.peek(len(BCF_MAGIC)).startswith(BCF_MAGIC):
+            raise PolygenoError(f"{path} is BCF; list its sites with `bcftools view -G`")
+        for number, raw in enumerate(content, 1):
+            if raw.startswith(b"#CHROM\tPOS\tID"):
+                width = 2  # an ID may be a number, but is no end
             line = decode(raw).replace('"', "").rstrip()
             if not line.strip(",; \t") or _NOT_A_REGION.match(line):
                 continue
             try:
-                regions.append(_region_of_row(_cells(line), is_bed))
+                regions.append(_region_of_row(_cells(line)[:width], is_bed))
             except ValueError:
                 raise PolygenoError(
                     f"{path}, line {number}: '{shorten(line)}' is not a contig, a start and an end "

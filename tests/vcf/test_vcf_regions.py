@@ -94,6 +94,11 @@ def test_doubtful_regions_are_refused(tmp_path, line):
         read_regions(tmp_path / "r.txt")
 
 
+def test_a_vcf_lists_sites_even_when_its_ids_are_numbers(tmp_path):
+    sites = write_vcf(tmp_path, "a 5 900 G A . . .", samples=())
+    assert read_regions(sites) == [Region("a", 5, 5)]
+
+
 def test_one_misspelled_contig_is_warned_of(tmp_path, caplog):
     source = write_vcf(tmp_path, "chr1 5 . G A . . . AD 1,2 3,4")
     rewrite(source, tmp_path / "out.vcf", reading={"regions": parse_regions("chr1:1-9,Chr2")})
