@@ -12,7 +12,11 @@ from polygeno.cli.values import VcfCommand, take_vcf_output, vcf_output_options
 from polygeno.model.settings import Thresholds
 
 
-@click.command(cls=VcfCommand, example="polygeno fit reads.vcf.gz --ploidy 4 -o calls.vcf.gz")
+@click.command(
+    cls=VcfCommand,
+    short_help="Genotype every site of a VCF with allele depths.",
+    example="polygeno fit reads.vcf.gz --ploidy 4 -o calls.vcf.gz",
+)
 @job_options
 @option(
     "--learned",

@@ -58,7 +58,12 @@ _options = together([
 # fmt: on
 
 
-@click.command("oracle-depth", cls=Command, example=_EXAMPLE)
+@click.command(
+    "oracle-depth",
+    cls=Command,
+    short_help="Work out error rates, or the depth that a study needs.",
+    example=_EXAMPLE,
+)
 @_options
 def oracle_depth(
     output: str | None, plot: str | None, by_dosage: bool, joint: bool, pilot: str | None,

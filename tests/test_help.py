@@ -1,0 +1,26 @@
+"""Every subcommand's --help keeps to one layout."""
+
+import re
+import shlex
+
+import pytest
+from click.testing import CliRunner
+
+from polygeno.cli import polygeno
+
+
+@pytest.mark.parametrize("name", polygeno.commands)
+def test_options_are_grouped_with_defaults_and_the_examples_parse(name):
+    text = CliRunner().invoke(polygeno, [name, "--help"], terminal_width=200).stdout
+    headings = re.findall(r"^(\w[\w ]*):$", text, re.MULTILINE)
+    assert len(headings) > 3 and headings[-2:] == ["Other", "Example"]
+    assert all(option.show_default for option in polygeno.commands[name].params[1:])
+    examples = [shlex.split(line) for line in text.partition("Example:\n")[2].splitlines()]
+    assert examples[0][:2] == ["polygeno", name]
+    for _, command, *arguments in examples:
+        polygeno.commands[command].make_context(command, arguments)
+
+
+def test_no_summary_is_cut_short():
+    listed = CliRunner().invoke(polygeno, ["--help"], terminal_width=78).stdout
+    assert "..." not in listed.partition("Commands:")[2]
