@@ -1,14 +1,14 @@
 """`polygeno oracle-depth`: how deep to sequence."""
 
 from itertools import product
+from os.path import realpath
 from typing import Any
 
 import click
-from click.core import ParameterSource
 
 from polygeno.cli.help import Command, option
 from polygeno.cli.model_options import forward_options, genotype_options, take_implied_settings
-from polygeno.cli.values import INTEGERS, NUMBERS, PLOIDIES, together
+from polygeno.cli.values import INTEGERS, NUMBERS, PLOIDIES, refuse_given, together
 from polygeno.errors import OptionError
 from polygeno.model.settings import Settings, check_range
 from polygeno.oracle import question
@@ -77,12 +77,14 @@ def oracle_depth(
     targets = [Target(depth, error, correlation, max_depth) for depth, error, correlation in asked]
     if by_dosage and joint:
         raise OptionError("give --by-dosage or --joint, not both")
+    if plot is not None and realpath(plot) == realpath(output or "-"):
+        raise OptionError("--plot and the table would go to the same place")
     check_range("--share", share, 0, 1, "(]")
     if pilot is None:
         grid = _take_grid(options)
     else:
         ploidies = options.pop("ploidy") or [None]
-        _refuse_given([*options, "by_dosage", "joint"], "does not go with --pilot")
+        refuse_given([*options, "by_dosage", "joint"], "does not go with --pilot")
 
     from polygeno.oracle import table
 
@@ -93,14 +95,8 @@ def oracle_depth(
     table.write_cases(cases, targets[0], output, plot, by_dosage, joint, inputs=[pilot])
 
 
-def _refuse_given(names: list[str], reason: str) -> None:
-    for name in names:
-        if click.get_current_context().get_parameter_source(name) != ParameterSource.DEFAULT:
-            raise OptionError(f"--{name.replace('_', '-')} {reason}")
-
-
 def _take_grid(options: dict[str, Any]) -> Grid:
-    _refuse_given(["share"], "goes with --pilot")
+    refuse_given(["share"], "goes with --pilot")
     reads = {name: options.pop(name) for name in _READS}
     settings = Settings(**take_implied_settings(options))
     given = {name: value for name, value in options.items() if value is not None}

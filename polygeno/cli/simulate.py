@@ -12,6 +12,7 @@ from polygeno.cli.values import (
     NUMBERS,
     PLOIDY,
     VcfCommand,
+    refuse_given,
     take_vcf_output,
     together,
     vcf_output_options,
@@ -83,6 +84,10 @@ _options = together([
 @_options
 def simulate(output: str | None, truth: str | None, parent_vcf: str | None, **options: Any) -> None:
     """Write a VCF of reads from known genotypes. The defaults look like GBS data."""
+    if not options["linked"]:
+        refuse_given(["morgans"], "goes with --linked")
+    if options["populations"] == 1 and options["sample_sheet"] is None:
+        refuse_given(["fst"], "goes with --populations, or a sheet that has populations")
     container, chosen = take_vcf_output(options), take_implied_settings(options)
     if options["sample_sheet"] is None and options["parent_dosages"]:
         chosen.setdefault("model", "s1" if len(options["parent_dosages"]) == 1 else "f1")

@@ -5,8 +5,10 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from polygeno.cli.help import Command, Decorated, option
+from polygeno.errors import OptionError
 from polygeno.limits import MAX_PLOIDY
 
 
@@ -67,6 +69,13 @@ def together(options: Sequence[Callable[[Any], Any]]) -> Callable[[Decorated], D
         return function
 
     return decorate
+
+
+def refuse_given(names: Sequence[str], reason: str) -> None:
+    """Refuse options that would have no effect, if the user typed any of them."""
+    for name in names:
+        if click.get_current_context().get_parameter_source(name) != ParameterSource.DEFAULT:
+            raise OptionError(f"--{name.replace('_', '-')} {reason}")
 
 
 class VcfCommand(Command):

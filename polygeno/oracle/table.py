@@ -74,6 +74,7 @@ def _warn_of_misses(cases: Sequence[Case], target: Target) -> None:
         error, correlation = case.answer.rates
         where = ", ".join(f"{name} {value:.4g}" for name, value in case.described.items())
         best = f"error {error:.4g}" if target.max_error else f"correlation {correlation:.4g}"
+        best = best.replace("nan", "NA, since the calls never vary")
         if case.answer.deeper_would_do:
             verdict = f"the target needs more than --max-depth {target.max_depth}"
         else:

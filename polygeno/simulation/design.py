@@ -59,7 +59,7 @@ class Design:
     def _check_combinations(self) -> None:
         settings = self.settings
         if (self.samples is None) == (self.sample_sheet is None):
-            raise OptionError("give --samples or --sample-sheet, but not both")
+            raise OptionError("give one of --samples and --sample-sheet")
         if self.sample_sheet is None and not (self.ploidy or settings.implied_ploidy):
             raise OptionError("give --ploidy")
         if settings.double_reduction is None:

@@ -24,6 +24,16 @@ class ReadParameters:
     outlier_rate: Floats  # [site]
 
 
+def _dirichlet_weights(alpha: Floats, all_small: bool, rng: Generator) -> Floats:
+    """In proportion to a Dirichlet draw along the first axis."""
+    if not all_small:
+        return rng.gamma(alpha)
+    # Gamma draws of small shape all underflow; gamma(a) is gamma(a + 1) × uniform^(1/a).
+    with np.errstate(divide="ignore"):
+        logs = np.log(rng.gamma(alpha + 1)) - rng.exponential(size=alpha.shape) / alpha
+    return np.exp(logs - logs.max(axis=0))
+
+
 class Sequencer:
     def __init__(self, design: Design, cohort: Cohort, rng: Generator) -> None:
         self._design, self._cohort, self._rng = design, cohort, rng
@@ -79,8 +89,7 @@ class Sequencer:
         share = read_weight(fraction, alleles * error, error, bias)
         if parameters.overdispersion.any():
             total = concentration(parameters.overdispersion)[:, None]
-            # The small term keeps the mean where every draw underflows.
-            share = rng.gamma(share * (total / share.sum(axis=0))) + 1e-300 * share
+            share = _dirichlet_weights(share * (total / share.sum(axis=0)), total.min() < 1, rng)
         outliers = rng.random(share.shape[1:]) < parameters.outlier_rate[:, None]
         share[:, outliers] = rng.exponential(size=(alleles, outliers.sum()))
 

@@ -235,3 +235,12 @@ def test_alleles_without_reads_change_nothing_and_too_many_are_filtered(tmp_path
         calls = Vcf(tmp_path / "calls.vcf")
         assert calls.copies(1)[0].tolist() == calls.copies(2)[1].tolist() == [0, 1, 2, 1]
         assert [next(iter(record.filter), "PASS") for record in calls.records[2:]] == filters
+
+
+def test_a_line_with_deep_reads_of_three_alleles_gets_its_commonest_two(tmp_path):
+    site = [(5000, 0, 0), (0, 5000, 0), (0, 0, 5000), (2500, 2500, 5000)]
+    reads = write_reads(tmp_path / "reads.vcf", [site], "abcd")
+    run("fit", reads, "--model inbred-lines --generations 5 -o", tmp_path / "calls.vcf")
+    calls = Vcf(tmp_path / "calls.vcf")
+    assert calls.values("GP")[0].sum(axis=1) == pytest.approx(1)
+    assert calls.records[0].samples["d"]["GT"] == (0, 2)

@@ -31,13 +31,14 @@ def test_a_seed_fixes_the_records_and_the_api_agrees(tmp_path):
     assert np.array_equal(arrays.dosage, first.truth)
 
 
-def test_reads_follow_the_beta_binomial_with_outliers(tmp_path):
+@pytest.mark.parametrize("spread", [0, 0.05, 0.9999])
+def test_reads_follow_the_beta_binomial_with_outliers(tmp_path, spread):
     trial = Trial(tmp_path).simulate(
         "--ploidy 4 --samples 100 --sites 200 --depth 25 --even-depth --allele-freq 0.4",
-        "--bias 0.6 --overdispersion 0.05 --seq-error 0.02 --outlier-rate 0.05",
+        f"--bias 0.6 --overdispersion {spread} --seq-error 0.02 --outlier-rate 0.05",
     )
     alt, counts = Vcf(trial.reads).values("AD")[..., 1].astype(int), np.arange(26)
-    chances = 0.95 * beta_binomial(25 - counts, counts, 4, 0.6, 0.05, 0.02) + 0.05 / 26
+    chances = 0.95 * beta_binomial(25 - counts, counts, 4, 0.6, spread, 0.02) + 0.05 / 26
     for dosage in range(5):
         assert follows(np.bincount(alt[trial.truth == dosage], minlength=26), chances[:, dosage])
 
@@ -114,6 +115,7 @@ def test_a_sheets_children_have_what_their_parents_can_give(tmp_path, linked):
         ("--parent-dosages 1,7", "--parent-dosages must be at least 0 and at most 4"),
         ("--model norm --alleles 3", "--alleles must be 2"),
         ("--linked --inbreeding 0.1", "--linked has random mating"),
+        ("--fst 0.3", "--fst goes with --populations"),
         ("--pairing 0.5", "need a family"),
     ],
 )

@@ -45,6 +45,11 @@ def line_matrices(alleles: int, generations: int, selfed: bool) -> Floats:
 
 
 def collapse(posterior: Floats32, alleles: int) -> Floats32:
-    """From [site, line genotype, line] to which alleles a line has, as diploid genotypes."""
-    lines, states = allele_copies(LINE_PLOIDY, alleles) > 0, allele_copies(2, alleles) > 0
+    """From [site, line genotype, line] to which alleles a line has, as diploid genotypes.
+
+    Deep reads of three alleles can outweigh the prior. Such a line gets its commonest two.
+    """
+    copies, states = allele_copies(LINE_PLOIDY, alleles), allele_copies(2, alleles) > 0
+    rank = np.argsort(np.argsort(-copies, axis=1, kind="stable"), axis=1)
+    lines = (copies > 0) & (rank < 2)
     return (states[:, None] == lines[None]).all(axis=2).astype(np.float32) @ posterior
