@@ -19,6 +19,13 @@ print(double(21), "loaded" if double.stats.cache_hits else "compiled")
 """
 
 
+def has_output(folder):
+    try:
+        return any(path.stat().st_size for path in folder.iterdir())
+    except FileNotFoundError:  # the file with which the run tried the folder
+        return False
+
+
 @pytest.mark.skipif(not os.path.isdir("/proc/self/task"), reason="threads are counted in /proc")
 @pytest.mark.parametrize("threads", [1, 3])
 def test_threads_is_the_ceiling_whatever_blas_was_told(tmp_path, threads):
@@ -29,9 +36,7 @@ def test_threads_is_the_ceiling_whatever_blas_was_told(tmp_path, threads):
     ) as process:
         process.stdin.write(panel_text(2500, samples=6).encode())
         process.stdin.flush()
-        while process.poll() is None and not any(
-            path.stat().st_size for path in tmp_path.iterdir()
-        ):
+        while process.poll() is None and not has_output(tmp_path):
             time.sleep(0.01)
         running = len(os.listdir(f"/proc/{process.pid}/task"))
     # One more sleeps until a signal comes.
