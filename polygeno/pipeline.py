@@ -8,11 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from polygeno import __version__
-from polygeno.arrays import UNKNOWN, Cohort, Depths, Ints, Status
-from polygeno.linkage.borrower import Borrower
-from polygeno.linkage.evidence import Evidence
+from polygeno.arrays import UNKNOWN, Cohort, Depths, Status
+from polygeno.linkage.borrower import Borrower, learn_relatedness
 from polygeno.linkage.segments import REACH
-from polygeno.linkage.structure import fold_of, learn_structure
 from polygeno.model.caller import Caller, Fitted
 from polygeno.model.learn import learn, learning_sites, needs_sites
 from polygeno.model.settings import Settings, Thresholds
@@ -29,6 +27,11 @@ CHUNK_SITES = 256
 _MOST_WARNINGS = 20
 
 
+def _fit(chunk: Chunk, caller: Caller, panel: ParentPanel | None) -> Fitted:
+    frequency = panel.frequencies(chunk) if panel else None
+    return caller.fit(chunk.depths, chunk.status, frequency, factors=bool(caller.settings.linkage))
+
+
 def learn_study(
     reader: VcfReader,
     cohort: Cohort,
@@ -39,28 +42,17 @@ def learn_study(
     batches = []
     if needs_sites(cohort, settings) or settings.linkage:
         batches = reader.learning_sample(learning_sites(len(cohort.samples)))
-    parts = [Depths.from_counts(np.zeros((0, len(cohort.samples), 2), np.int32))]
-    frequencies, folds = [np.zeros(0)], [np.zeros(0, np.int64)]
-    for chunk in workers.map(reader.parse, batches):
-        parts.append(chunk.depths)
-        folds.append(fold_of(chunk.contigs, chunk.positions))
-        if panel:
-            frequencies.append(panel.frequencies(chunk))
-    frequency = np.concatenate(frequencies) if panel else None
-    learned = learn(Depths.concatenate(parts), cohort, settings, frequency, workers.map)
+    chunks = list(workers.map(reader.parse, batches))
+    nothing = Depths.from_counts(np.zeros((0, len(cohort.samples), 2), np.int32))
+    depths = Depths.concatenate([nothing, *(chunk.depths for chunk in chunks)])
+    frequency = np.concatenate([[], *map(panel.frequencies, chunks)]) if panel else None
+    learned = learn(depths, cohort, settings, frequency, workers.map)
     if not settings.linkage:
         return Study(cohort, settings, learned)
 
     caller = Caller(cohort, settings, learned, Thresholds())
-
-    def weigh(part: int) -> tuple[Evidence, Ints]:
-        fitted = caller.fit(parts[part], None, frequencies[part] if panel else None, factors=True)
-        evidence = Evidence.of(fitted, caller)
-        return evidence, folds[part][evidence.record]
-
-    evidence, fold = zip(*workers.map(weigh, range(len(parts))), strict=True)
-    relatedness = learn_structure(Evidence.concatenate(evidence), np.concatenate(fold))
-    return Study(cohort, settings, learned, relatedness)
+    fits = workers.map(lambda chunk: (chunk, _fit(chunk, caller, panel)), chunks)
+    return Study(cohort, settings, learned, learn_relatedness(fits, caller))
 
 
 def provenance(study: Study, command: str) -> list[tuple[str, str]]:
@@ -115,8 +107,7 @@ def genotype(
 
     def fit(batch: Batch) -> tuple[Chunk, Fitted]:
         chunk = reader.parse(batch)
-        frequency = panel.frequencies(chunk) if panel else None
-        return chunk, caller.fit(chunk.depths, chunk.status, frequency, factors=bool(linkage))
+        return chunk, _fit(chunk, caller, panel)
 
     def finish(chunk: Chunk, fitted: Fitted) -> _Finished:
         calls = caller.call(fitted)

@@ -14,9 +14,9 @@ import numpy as np
 
 from polygeno.arrays import Bools, Floats, Floats32, Ints
 from polygeno.linkage.evidence import Evidence, Refitter
-from polygeno.linkage.neighbours import FEWEST_SITES, borrow_from_neighbours
+from polygeno.linkage.neighbours import FEWEST_LOCI, Neighbours
 from polygeno.linkage.segments import Segment, cut_segments
-from polygeno.linkage.structure import Structure, fold_of
+from polygeno.linkage.structure import Structure, fold_of, learn_structure
 from polygeno.model.caller import Caller, Fitted
 from polygeno.model.learn import Map
 from polygeno.vcf.chunk import Chunk
@@ -24,7 +24,7 @@ from polygeno.vcf.chunk import Chunk
 
 @dataclass(frozen=True)
 class Part:
-    """A chunk on its way. Segments read the first four fields, and write their own rows of the rest."""
+    """A chunk on its way. Segments read four fields, and write their own rows of the rest."""
 
     chunk: Chunk
     fitted: Fitted
@@ -62,8 +62,21 @@ def _tasks(parts: Iterable[Part], source: str) -> Iterator[_Task]:
         while held[0][0] + len(held[0][1].chunk) <= lending.start:
             held.popleft()
         completes = [part for first, part in held if first + len(part.chunk) - 1 in own]
-        if completes or len(lending) >= FEWEST_SITES:
+        if completes or len(lending) >= FEWEST_LOCI:
             yield _Task(segment, [entry for entry in held if entry[0] < lending.stop], completes)
+
+
+def learn_relatedness(fits: Iterable[tuple[Chunk, Fitted]], caller: Caller) -> dict[str, Any]:
+    """Plain values for a Borrower, from a sample of the sites."""
+    parts, folds = [], []
+    for chunk, fitted in fits:
+        parts.append(Evidence.of(fitted, chunk.positions, caller))
+        folds.append(fold_of(chunk.contigs, chunk.positions)[parts[-1].record])
+    if not parts:
+        return {}
+    evidence = Evidence.concatenate(parts)
+    parts.clear()
+    return learn_structure(evidence, np.concatenate(folds))
 
 
 class Borrower:
@@ -72,9 +85,10 @@ class Borrower:
     def __init__(self, caller: Caller, relatedness: dict[str, Any] | None) -> None:
         self._caller, self._refitter = caller, Refitter(caller)
         self._structure = Structure.load(relatedness)
+        self._neighbours = Neighbours(caller, self._refitter)
 
     def start(self, chunk: Chunk, fitted: Fitted) -> Part:
-        evidence = Evidence.of(fitted, self._caller)
+        evidence = Evidence.of(fitted, chunk.positions, self._caller)
         priors = evidence.prior
         if self._structure:
             fold = fold_of(chunk.contigs, chunk.positions)[evidence.record]
@@ -101,11 +115,11 @@ class Borrower:
         if not any(part.chunk.in_region[part.evidence.record[rows]].any() for part, rows in owned):
             return task.completes
         lent = [(part, _rows(part, first, lending)) for first, part in task.parts]
-        found = borrow_from_neighbours(
+        found = self._neighbours.priors(
             Evidence.concatenate([part.evidence.take(rows) for part, rows in lent]),
             np.concatenate([part.from_relatives[rows] for part, rows in lent]),
-            self._caller.cohort.ploidy, self._refitter, seed,
-        )  # fmt: skip
+            seed,
+        )
         if found:
             evidence, priors = found
             offset = 0

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -17,13 +17,14 @@ class Evidence(NamedTuple):
     """The fitted sites that have two alleles. No others lend or borrow."""
 
     record: Ints  # [site] its place in the chunk
+    position: Ints  # [site]
     reads: Ints32  # [site, allele, individual]
     read_parameters: Floats  # [site, parameter]
     likelihood: Floats32  # [site, dosage, individual]
     prior: Floats32  # [site, dosage, individual] of the population or family
 
     @classmethod
-    def of(cls, fitted: Fitted, caller: Caller) -> Self:
+    def of(cls, fitted: Fitted, positions: Ints, caller: Caller) -> Self:
         """`fitted` must have its factors."""
         if 2 in fitted.fits:
             sites, reads, fits = (
@@ -38,7 +39,14 @@ class Evidence(NamedTuple):
             )
             fits = caller.biallelic.fit(reads, factors=True)
         parameters = fits.x[:, : caller.biallelic.first_population]
-        whole = cls(sites, reads, parameters, scaled(fits.likelihood), normalised(fits.prior))
+        whole = cls(
+            sites,
+            positions[sites],
+            reads,
+            parameters,
+            scaled(fits.likelihood),
+            normalised(fits.prior),
+        )
         return whole.take(fitted.status[sites] == Status.FITTED)
 
     @classmethod
@@ -46,7 +54,8 @@ class Evidence(NamedTuple):
         return cls._make(map(np.concatenate, zip(*parts, strict=True)))
 
     def take(self, sites: Bools | Ints | slice) -> Self:
-        return self._make(values[sites] for values in self)
+        fields: list[Any] = [values[sites] for values in self]
+        return type(self)(*fields)
 
     def surprises(self) -> tuple[Floats32, Floats32]:
         """[site, individual] how far the reads move the mean dosage, and their reliability.

@@ -20,6 +20,7 @@ from polygeno.arrays import Floats32
 WIDTH = 16
 _BYTES = 4 * WIDTH
 _VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
+_FIRST = ir.IntType(32)(0)
 _FLAGS = ("contract", "arcp", "nsz")
 
 # What `as_lanes` and `splat` return. Arithmetic between it and a plain number acts on every lane.
@@ -56,8 +57,7 @@ def _vector(context: Any, builder: Any, value: Any, kind: Any) -> Any:
     if kind == _LANES:
         return value
     number = context.cast(builder, value, kind, types.float32)
-    first = builder.insert_element(_VECTOR(None), number, ir.IntType(32)(0))
-    return _shuffle(builder, first, [0] * WIDTH)
+    return _shuffle(builder, builder.insert_element(_VECTOR(None), number, _FIRST), [0] * WIDTH)
 
 
 def _define(function: Any, instruction: Any) -> None:
@@ -110,7 +110,7 @@ def total(_context: Any, _lanes: Any = None) -> Any:
         for half in (8, 4, 2, 1):
             partner = _shuffle(builder, vector, [lane ^ half for lane in range(WIDTH)])
             vector = builder.fadd(vector, partner)
-        return builder.extract_element(vector, ir.IntType(32)(0))
+        return builder.extract_element(vector, _FIRST)
 
     return types.float32(_LANES), lower
 

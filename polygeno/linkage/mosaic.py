@@ -1,15 +1,17 @@
-"""One fit of the haplotype model to a segment, from a random start: the state that sweeps change."""
+"""One fit of the haplotype model to a segment, from a random start."""
+
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logit
+from numpy.random import Generator
+from scipy.special import expit, logit
 
-from polygeno.arrays import UNKNOWN, Floats32, Ints
+from polygeno.arrays import UNKNOWN, Floats, Floats32, Ints
 from polygeno.linkage.dosages import moments, normalised
-from polygeno.linkage.evidence import Evidence
 from polygeno.linkage.lanes import WIDTH, aligned_zeros
 from polygeno.linkage.sweep import Beliefs, Panel, Scratch, sweep
 
-_FIRST_SWITCH = 0.005
+_FIRST_SWITCH = 0.004
 # Until the founders have taken shape, every chain seems to switch often.
 _SWEEPS_AT_FIRST_SWITCH = 6
 # An interval's rate is shrunk to the segment's as if it had seen this many more switches.
@@ -17,9 +19,12 @@ _PRIOR_SWITCHES = 3.0
 # Left alone, the rate grows to explain what better founders would.
 _SWITCH_DISCOUNT = 0.8
 _LEAST_LIKELIHOOD = 1e-4
-_NOISE = 3.0
-_SPREAD = 0.5
-_STIFF = 0.6
+# Standard deviations of the random start, on the log scale.
+_CHAIN_NOISE, _FOUNDER_NOISE = 3.0, 0.1
+# The share of the reads' curvature that a founder allows for; all of it would freeze the start.
+_CAUTION = 0.5
+# Predictions are averaged over this many sweeps, as many in each direction.
+_AVERAGED = 2
 
 
 def _seats(ploidy: Ints) -> Ints:
@@ -29,72 +34,114 @@ def _seats(ploidy: Ints) -> Ints:
     return np.concatenate(padded).reshape(-1, WIDTH)
 
 
-class Mosaic:
-    """Every chromosome as a mosaic of founder haplotypes."""
+def stiffness_of(prior: Floats32, likelihood: Floats32) -> Floats:
+    """[site] roughly the curvature of an individual's log-likelihood in its expected dosage."""
+    mean, variance = moments(normalised(prior * likelihood))
+    doubt = variance.mean(axis=1, dtype=float)
+    spread = doubt + mean.var(axis=1, dtype=float) + 0.01
+    return _CAUTION * np.minimum((1 - doubt / spread) / (doubt + 0.3 * spread), 9)
 
-    def __init__(
-        self, evidence: Evidence, ploidy: Ints, founders: int, random: np.random.Generator
-    ) -> None:
+
+class Sites(NamedTuple):
+    frequency: Floats  # [site, side] the prior chance that a founder carries ALT
+    stiffness: Floats  # [site]
+    locus: Ints  # [site] 0, 1, ...; shared by the sites that are on the same reads
+
+
+class Mosaic:
+    """Every chromosome as a mosaic of founder haplotypes.
+
+    Founders and chromosomes are on two sides, even and odd, as if from a mother and a father.
+    """
+
+    def __init__(self, ploidy: Ints, about: Sites, founders: int, random: Generator) -> None:
+        frequency, stiffness, locus = about
         self._seats, self._random, self._sweeps = _seats(ploidy), random, 0
         self._chromosomes = int(ploidy.sum())
-        sites, dosages, _ = evidence.likelihood.shape
-        blocks, most = len(self._seats), dosages - 1
-
-        mean, variance = moments(normalised(evidence.prior * evidence.likelihood))
-        frequency = np.clip(mean.sum(axis=1, dtype=float) / self._chromosomes, 0.01, 0.99)
-        doubt = variance.mean(axis=1, dtype=float)
-        spread = doubt + (mean - frequency[:, None] * ploidy).var(axis=1) + 0.01
+        sites, blocks, most = len(frequency), len(self._seats), int(ploidy.max())
+        # Each way along the segment, with a locus's sites in one random order: the last lends.
+        luck = random.random(sites)
+        self._routes = np.lexsort([luck, locus]), np.lexsort([luck, -locus])
+        lends = np.zeros(sites, bool)
+        lends[self._routes[0]] = np.diff(locus, append=-1) != 0
         present = aligned_zeros(blocks)
         present[:] = self._seats != UNKNOWN
         self._panel = Panel(
+            len(ploidy),
             ploidy[self._seats[:, 0]],
             present,
-            aligned_zeros(sites, blocks, dosages),
-            stiffness=_STIFF * np.minimum((1 - doubt / spread) / (doubt + 0.3 * spread), 9),
-            switch=np.full(sites + 1, _FIRST_SWITCH),
+            aligned_zeros(sites, blocks, most + 1),
+            stiffness,
+            source=np.zeros((most, founders), np.float32),
+            locus=locus,
+            lends=lends,
+            switch=np.full(locus[-1] + 2, _FIRST_SWITCH),
         )
-        self.set_likelihood(evidence.likelihood)
-
         # The founders, and an individual's chromosomes, are alike until chance tells them apart.
-        lag = _SPREAD * random.standard_normal((sites, founders))
+        lag = _FOUNDER_NOISE * random.standard_normal((sites, founders), np.float32)
         ahead = aligned_zeros(sites, blocks, most, founders)
-        ahead[:] = np.exp(_NOISE * random.standard_normal(ahead.shape[1:], np.float32))
+        ahead[:] = np.exp(_CHAIN_NOISE * random.standard_normal(ahead.shape[1:], np.float32))
+        by_founder = np.clip(frequency, 0.01, 0.99).take(np.arange(founders) % 2, axis=1)
+        log_odds = logit(by_founder).astype(np.float32) + lag
         self._beliefs = Beliefs(
-            logit(frequency)[:, None] + lag,
+            log_odds,
+            expit(log_odds),
             lag,
-            aligned_zeros(sites, founders, blocks),
-            ahead,
-            aligned_zeros(sites, blocks, dosages),
-            np.zeros(sites + 1),
+            copies=np.zeros((sites, founders), np.float32),
+            give=np.zeros((sites, founders), np.float32),
+            votes=aligned_zeros(sites, blocks, founders),
+            ahead=ahead,
+            predicted=aligned_zeros(sites, blocks, most + 1),
+            switches=np.zeros(locus[-1] + 2),
         )
         self._scratch = Scratch(
             aligned_zeros(blocks, most, founders),
-            aligned_zeros(blocks, founders),
-            aligned_zeros(blocks, most, 4),
-            aligned_zeros(dosages, dosages),
-            aligned_zeros(2, blocks),
+            aligned_zeros(blocks, founders, 2),
+            aligned_zeros(blocks),
+            aligned_zeros(founders),
+            aligned_zeros(most, 5),
+            aligned_zeros(most + 1, most + 1),
         )
 
-    def set_likelihood(self, likelihood: Floats32) -> None:
-        seated = np.where(self._seats == UNKNOWN, 1, likelihood[:, :, self._seats])
-        self._panel.likelihood[:] = seated.transpose(0, 2, 1, 3) + _LEAST_LIKELIHOOD
+    @property
+    def resolution(self) -> float:
+        """From 0, when the founders are all alike, to 1, when each one's alleles are certain."""
+        alt = self._beliefs.carries
+        mean = alt.mean(axis=1)
+        return float(alt.var(axis=1).sum() / (mean * (1 - mean)).sum())
 
-    def run(self, sweeps: int, averaged: int = 1) -> Floats32:
-        """[site, dosage, individual] the mean prediction of the last `averaged` sweeps."""
-        founders = self._beliefs.lag.shape[1]
-        predicted = np.zeros_like(self._beliefs.predicted)
+    def run(
+        self, likelihood: Floats32, sweeps: int, keep_sides: bool = False, exact: bool = False
+    ) -> Floats32:
+        """[site, dosage, individual] what is predicted of each dosage without its own reads.
+
+        With `keep_sides`, a chromosome all but never copies a founder of the other side.
+        With `exact`, so that they are fit to use, the predictions do not lean against those reads.
+        """
+        panel, beliefs = self._panel, self._beliefs
+        most, founders = panel.source.shape
+        seated = likelihood[:, : most + 1].take(self._seats, axis=2) + _LEAST_LIKELIHOOD
+        seated[..., self._seats == UNKNOWN] = 1
+        panel.likelihood[:] = seated.transpose(0, 2, 1, 3)
+        other_side = (np.arange(most)[:, None] + np.arange(founders)) % 2
+        panel.source[:] = 1 - 0.999 * keep_sides * other_side
+        panel.source[:] /= panel.source.sum(axis=1, keepdims=True)
+
+        summed = np.zeros_like(beliefs.predicted)
         for left in range(sweeps, 0, -1):
-            self._scratch.behind[:] = 1 / founders
-            order = self._random.permutation(founders)
-            sweep(self._panel, self._beliefs, self._scratch, order, self._sweeps % 2 == 0)
+            self._scratch.behind[:] = panel.source[..., None]
+            route, turns = self._routes[self._sweeps % 2], self._random.permutation(founders)
+            sweep(panel, beliefs, self._scratch, route, turns, exact and left <= _AVERAGED)
             self._sweeps += 1
             if self._sweeps > _SWEEPS_AT_FIRST_SWITCH:
                 self._update_switch()
-            if left <= averaged:
-                predicted += self._beliefs.predicted
-        by_seat = predicted.transpose(0, 2, 1, 3).reshape(len(predicted), -1, self._seats.size)
+            if left <= _AVERAGED:
+                summed += beliefs.predicted
+        by_seat = summed.transpose(0, 2, 1, 3).reshape(len(summed), most + 1, -1)
         seat_of = np.argsort(self._seats, axis=None)[(self._seats == UNKNOWN).sum() :]
-        return np.maximum(by_seat.take(seat_of, axis=2), 0) / averaged
+        predicted = np.zeros_like(likelihood)
+        predicted[:, : most + 1] = np.maximum(by_seat.take(seat_of, axis=2), 0) / _AVERAGED
+        return predicted
 
     def _update_switch(self) -> None:
         switches = self._beliefs.switches[1:-1]

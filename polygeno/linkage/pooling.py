@@ -2,27 +2,22 @@
 
 import numpy as np
 
-from polygeno.arrays import Floats, Floats32
+from polygeno.arrays import Bools, Floats, Floats32
 from polygeno.linkage.dosages import TINY, chance_of_reads, from_logs, normalised
 
-# A handful of exponents needs no more genotypes than this.
-_MOST_GENOTYPES = 12_000
 # The precision of the exponents' normal prior.
 _RIDGE = 100.0
 _STEPS = 6
 
 
-def pooled(logs: Floats32, exponents: Floats, allowed: Floats32) -> Floats32:
+def pooled(logs: Floats32, exponents: Floats, allowed: Bools) -> Floats32:
     """The product of priors, given as logs[prior, site, dosage, individual], to these powers."""
     summed = np.einsum("p,psgi->sgi", exponents.astype(np.float32), logs)
     return from_logs(np.where(allowed, summed, np.float32(-1e30)))
 
 
-def fit_exponents(logs: Floats32, likelihood: Floats32, allowed: Floats32, usual: Floats) -> Floats:
+def fit_exponents(logs: Floats32, likelihood: Floats32, allowed: Bools, usual: Floats) -> Floats:
     """Those that make the reads likeliest, shrunk towards the usual ones, by Fisher scoring."""
-    sites, _, individuals = likelihood.shape
-    stride = -(-sites * individuals // _MOST_GENOTYPES)
-    logs, likelihood = np.ascontiguousarray(logs[:, ::stride]), likelihood[::stride]
     exponents = usual.copy()
     for _ in range(_STEPS):
         prior = pooled(logs, exponents, allowed)

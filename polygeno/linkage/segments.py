@@ -19,9 +19,9 @@ from polygeno.errors import PolygenoError
 Keys = NDArray[np.uint64]
 
 # Most segments have from one to three times this many records, and none more than 4 × it + 1.
-SPACING = 96
+SPACING = 128
 # Records on each side of a segment that lend to it.
-MARGIN = 32
+MARGIN = 48
 # Records further than this from a site cannot change its calls.
 REACH = 6 * SPACING + 2
 

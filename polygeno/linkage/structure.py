@@ -56,7 +56,7 @@ def _without_noise(axes: Floats, rank: int, scale: float) -> Floats:
 
 
 def leave_one_out(shift: Floats32, reliability: Floats32, axes: Floats) -> tuple[Floats, Floats]:
-    """[site, individual] the standardised dosage that the others predict, and the variance explained.
+    """[site, individual] the standardised dosage that the others predict, and its variance.
 
     shift / reliability is the standardised dosage plus noise, with variance 1 / reliability in all.
     Products are made site by site, so that they do not depend on which sites come together.
