@@ -13,12 +13,14 @@ from typing import Any
 import numpy as np
 
 from polygeno.arrays import Bools, Floats, Floats32, Ints
+from polygeno.linkage.cross import is_single_cross
 from polygeno.linkage.evidence import Evidence, Refitter
 from polygeno.linkage.neighbours import FEWEST_LOCI, Neighbours
 from polygeno.linkage.segments import Segment, cut_segments
 from polygeno.linkage.structure import Structure, fold_of, learn_structure
 from polygeno.model.caller import Caller, Fitted
 from polygeno.model.learn import Map
+from polygeno.model.priors.segregation import FIRST_PARENT
 from polygeno.vcf.chunk import Chunk
 
 
@@ -85,6 +87,7 @@ class Borrower:
     def __init__(self, caller: Caller, relatedness: dict[str, Any] | None) -> None:
         self._caller, self._refitter = caller, Refitter(caller)
         self._structure = Structure.load(relatedness)
+        self._follows_parents = is_single_cross(caller)
         self._neighbours = Neighbours(caller, self._refitter)
 
     def start(self, chunk: Chunk, fitted: Fitted) -> Part:
@@ -92,7 +95,9 @@ class Borrower:
         priors = evidence.prior
         if self._structure:
             fold = fold_of(chunk.contigs, chunk.positions)[evidence.record]
-            priors = self._structure.priors(evidence, fold)
+            priors, parents = self._structure.priors(evidence, fold), self._caller.cohort.parents
+            # A parent's children say more of it than any regression does.
+            priors[..., parents] = evidence.prior[..., parents]
         informed = np.full(len(priors), self._structure is not None)
         # The evidence has its own copy of the factors.
         fits = {
@@ -139,13 +144,18 @@ class Borrower:
         chosen = part.informed & part.chunk.in_region[evidence.record]
         if not chosen.any():
             return fitted
-        priors, parents = part.priors[chosen], self._caller.cohort.parents
-        # A parent's children say more of it than its neighbours do, and PDS rests on them.
-        priors[..., parents] = evidence.prior[..., parents][chosen]
-        refit = self._refitter.fit(evidence.reads[chosen], priors, part.read_parameters[chosen])
+        refit = self._refitter.fit(
+            evidence.reads[chosen], part.priors[chosen], part.read_parameters[chosen]
+        )
         good = np.isfinite(refit.log_likelihood)
         rows = np.searchsorted(fitted.observations[2].sites, evidence.record[chosen][good])
         fits = fitted.fits[2]
         fits.x[rows, : refit.x.shape[1]] = refit.x[good]
+        if self._follows_parents:
+            parents = self._caller.cohort.parents
+            before = fits.posterior[..., parents][rows].argmax(axis=1)
+            after = refit.posterior[..., parents][good].argmax(axis=1)
+            moved = (before != after).any(axis=1)
+            fits.report[rows[moved], FIRST_PARENT:] = after[moved]
         fits.posterior[rows], fits.outlier[rows] = refit.posterior[good], refit.outlier[good]
         return fitted

@@ -110,6 +110,13 @@ class Mosaic:
         mean = alt.mean(axis=1)
         return float(alt.var(axis=1).sum() / (mean * (1 - mean)).sum())
 
+    @property
+    def carried_by_side(self) -> Floats:
+        """[site, side] the share of ALT among the chromosomes that copy each side's founders."""
+        shape = len(self._beliefs.copies), -1, 2
+        copies = self._beliefs.copies.reshape(shape).astype(float) + 1e-9
+        return (copies * self._beliefs.carries.reshape(shape)).sum(axis=1) / copies.sum(axis=1)
+
     def run(
         self, likelihood: Floats32, sweeps: int, keep_sides: bool = False, exact: bool = False
     ) -> Floats32:

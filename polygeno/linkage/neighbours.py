@@ -4,10 +4,13 @@ The model can fit noise, and then predicts its own reads well. So some genotypes
 out until late in each fit, and only they decide what each fit counts for, and whether any is used.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.random import Generator
 
-from polygeno.arrays import UNKNOWN, Bools, Floats32
+from polygeno.arrays import Bools, Floats, Floats32
+from polygeno.linkage.cross import is_single_cross, parent_priors
 from polygeno.linkage.dosages import TINY, chance_of_reads, from_logs, moments, normalised
 from polygeno.linkage.evidence import Evidence, Refitter
 from polygeno.linkage.mosaic import Mosaic, Sites, stiffness_of
@@ -18,10 +21,12 @@ from polygeno.model.caller import Caller
 
 FEWEST_LOCI = 4
 _LEAST_SCORE = 4.0
-# Of each fit, up to tetraploids. Few founders suit a cross, and many a diverse panel.
-_FOUNDERS = (16, 12, 20, 24)
+# Founders in each fit, up to tetraploids. A panel is diverse if the second fit beats the first.
+_FOUNDERS, _FOUNDERS_IF_DIVERSE, _MOST_FOUNDERS = (16, 24, 12, 20), (16, 24, 32, 40), 48
+# A cross has 8, but spare ones ease the way out of a poor optimum.
+_FOUNDERS_OF_CROSS = (12, 10, 14, 16)
 # Sweeps before the read model is refitted, after that, and after the held-out reads come back.
-_EARLY_SWEEPS, _LATE_SWEEPS, _LAST_SWEEPS = 12, 8, 8
+_EARLY_SWEEPS, _LATE_SWEEPS, _LAST_SWEEPS = 12, 6, 8
 # A fit with less resolution than this has not told its founders apart.
 _RESOLVED = 0.4
 _MOST_HELD, _MOST_HELD_SHARE = 2000, 0.08
@@ -29,11 +34,11 @@ _MOST_HELD, _MOST_HELD_SHARE = 2000, 0.08
 _LEAST_SUPPORT = 4.0
 # The fits share a site's bias, and can all be wrong with it in a way that no reads show. This
 # power on the priors makes up for that. In a cross, segregation pins the bias down.
-_TEMPERING = 0.86
+_TEMPERING = 0.83
 # The share of each prediction that is the site's own prior, so that no dosage is ruled out.
 _FLOOR = 0.002
-# More individuals than this are fitted in groups, which bounds the memory.
-_LARGEST_GROUP = 512
+# More chromosomes than this are fitted in groups, which bounds the memory.
+_LARGEST_GROUP = 2048
 
 
 def _softened(predicted: Floats32, evidence: Evidence) -> Floats32:
@@ -45,6 +50,13 @@ def _cells(values: Floats32, chosen: Bools) -> Floats32:
     return np.ascontiguousarray(values.swapaxes(-3, -2)[..., None, :, :, :][..., chosen])
 
 
+class _Fit(NamedTuple):
+    trial: Floats32  # [site, dosage, individual] predicted before the held-out reads came back
+    predicted: Floats32  # [site, dosage, individual]
+    carried: Floats  # [site, side] share of ALT
+    is_resolved: bool
+
+
 class Neighbours:
     """Threads can share one."""
 
@@ -52,15 +64,7 @@ class Neighbours:
         cohort, self._refitter = caller.cohort, refitter
         self._ploidy, self._parents = cohort.ploidy, cohort.parents
         self._allowed = np.arange(cohort.ploidy.max() + 1)[:, None] <= cohort.ploidy
-        self._founders = [n * int(np.clip(cohort.ploidy.max(), 4, 8)) // 4 for n in _FOUNDERS]
-        # In a single cross, half of everyone's chromosomes copy the mother's and half the father's.
-        self._is_cross = bool(
-            len(cohort.parents) == 2
-            and len(caller.biallelic.families.couples) == 1
-            and not caller.settings.later_generations
-            and (cohort.mother == UNKNOWN).sum() <= 2 + 0.05 * len(cohort.names)
-            and np.ptp(cohort.ploidy[cohort.parents]) == 0
-        )
+        self._caller, self._is_cross = caller, is_single_cross(caller)
 
     def priors(
         self, evidence: Evidence, fallback: Floats32, seed: int
@@ -78,24 +82,28 @@ class Neighbours:
         if sites.locus[-1] + 1 < FEWEST_LOCI or not (held := unheard & covered).any():
             return None
 
-        logs, trials, keep_sides = [], [], self._is_cross
-        for founders in self._founders:
-            trial, predicted, resolved = self._fit(
-                evidence, fallback, sites, unheard, founders, keep_sides, random
-            )
-            trials.append(np.log(_cells(trial, held) + TINY))
-            logs.append(np.log(predicted + TINY))
+        original = evidence.likelihood
+        logs, trials, carried, keep_sides = [], [], [], self._is_cross
+        scores: list[float] = []
+        for _ in _FOUNDERS:
+            founders = self._next_founders(scores)
+            fit = self._fit(evidence, fallback, sites, unheard, founders, keep_sides, random)
+            trials.append(np.log(_cells(fit.trial, held) + TINY))
+            logs.append(np.log(fit.predicted + TINY))
+            carried.append(fit.carried)
+            chance = chance_of_reads(fit.trial, original)[held]
+            scores.append(np.log(chance).sum() if fit.is_resolved else -np.inf)
             consensus = from_logs(np.mean(logs, axis=0))
-            if resolved:
+            if fit.is_resolved:
                 evidence = self._refreshed(evidence, consensus, fallback)
             # Sides push the founders apart, at the price of a worse optimum where they are untrue.
-            keep_sides = self._is_cross or not resolved
+            keep_sides = self._is_cross or not fit.is_resolved
 
         # Dividing by the model's mean prediction lets the site's own prior take the place of that.
         for other in (self._mean_by_ploidy(consensus), fallback, evidence.prior):
             logs.append(np.log(np.maximum(other, 1e-6)))
             trials.append(_cells(logs[-1], held))
-        usual = np.array([1 / len(_FOUNDERS)] * len(_FOUNDERS) + [0, 0, 0])
+        usual = np.array([1 / len(carried)] * len(carried) + [0, 0, 0])
         likelihood, allowed = _cells(evidence.likelihood, held), self._allowed[:, held.nonzero()[1]]
         exponents = fit_exponents(np.array(trials), likelihood, allowed, usual)
         gains = np.log(
@@ -106,7 +114,17 @@ class Neighbours:
             return None
         exponents *= 1 if self._is_cross else _TEMPERING
         priors = pooled(np.array(logs), exponents, self._allowed)
-        return evidence, with_fallback(priors, fallback, evidence.likelihood)
+        priors = self._mixed(evidence, priors, fallback)
+        if self._is_cross:
+            priors[..., self._parents] = parent_priors(evidence, self._caller, np.array(carried))
+        return evidence, priors
+
+    def _next_founders(self, scores: list[float]) -> int:
+        """An even number, given how well the fits so far have predicted the held-out reads."""
+        is_diverse = len(scores) > 1 and scores[1] > scores[0]
+        counts = _FOUNDERS_IF_DIVERSE if is_diverse else _FOUNDERS
+        count = (_FOUNDERS_OF_CROSS if self._is_cross else counts)[len(scores)]
+        return min(2 * round(count * max(int(self._ploidy.max()), 4) / 8), _MOST_FOUNDERS)
 
     def _describe(self, evidence: Evidence) -> Sites:
         dosage = moments(normalised(evidence.prior * evidence.likelihood))[0].astype(float)
@@ -120,18 +138,19 @@ class Neighbours:
     def _fit(
         self, evidence: Evidence, fallback: Floats32, sites: Sites, unheard: Bools, founders: int,
         keep_sides: bool, random: Generator,
-    ) -> tuple[Floats32, Floats32, bool]:  # fmt: skip
-        """The predictions before and after the `unheard` reads come back, and if it resolved."""
+    ) -> _Fit:  # fmt: skip
+        """The `unheard` reads come back for the last sweeps."""
         trial, predicted = np.empty_like(fallback), np.empty_like(fallback)
         count, resolutions = len(self._ploidy), []
-        groups = np.array_split(random.permutation(count), -(-count // _LARGEST_GROUP))
+        groups = np.array_split(random.permutation(count), -(-self._ploidy.sum() // _LARGEST_GROUP))
         # A parent is not half from each side.
         silent = np.isin(np.arange(count), self._parents) & self._is_cross
         for group in map(np.sort, groups):
             mosaic = Mosaic(self._ploidy[group], sites, founders, random)
             masked = (unheard | silent)[:, None, group]
             likelihood = evidence.likelihood[..., group]
-            early = mosaic.run(np.where(masked, 1, likelihood), _EARLY_SWEEPS, keep_sides)
+            heard = np.where(masked, 1, likelihood)
+            early = mosaic.run(heard, _EARLY_SWEEPS, keep_sides)
             if len(groups) == 1 and mosaic.resolution > _RESOLVED:
                 early = _softened(early, evidence)
                 likelihood = self._refreshed(evidence, early, fallback).likelihood
@@ -141,12 +160,16 @@ class Neighbours:
             predicted[..., group] = mosaic.run(heard, _LAST_SWEEPS, self._is_cross, exact=True)
             resolutions.append(mosaic.resolution)
         resolved = min(resolutions) > _RESOLVED
-        return _softened(trial, evidence), _softened(predicted, evidence), resolved
+        trial, predicted = _softened(trial, evidence), _softened(predicted, evidence)
+        return _Fit(trial, predicted, mosaic.carried_by_side, resolved)
+
+    def _mixed(self, evidence: Evidence, priors: Floats32, fallback: Floats32) -> Floats32:
+        """Parents keep the fallback, which is what their children say of them."""
+        priors[..., self._parents] = fallback[..., self._parents]
+        return with_fallback(priors, fallback, evidence.likelihood)
 
     def _refreshed(self, evidence: Evidence, priors: Floats32, fallback: Floats32) -> Evidence:
-        priors = with_fallback(priors, fallback, evidence.likelihood)
-        priors[..., self._parents] = evidence.prior[..., self._parents]
-        return self._refitter.refreshed(evidence, priors)
+        return self._refitter.refreshed(evidence, self._mixed(evidence, priors, fallback))
 
     def _mean_by_ploidy(self, priors: Floats32) -> Floats32:
         mean = np.empty_like(priors)

@@ -23,7 +23,9 @@ _SCALES = (0.3, 0.6, 1.0)
 _TRIAL_GENOTYPES = 50_000
 _MOST_EXPLAINED = 0.9
 # The share of each prior that stays the site's own, for sites that ignore relatedness.
-_UNINFORMED = 0.02
+_UNINFORMED = 0.04
+# Of the variance explained: the axes are estimates too.
+_TRUSTED = 0.85
 # In log-likelihood a genotype: below this, calls gain less than they lose by the refit.
 LEAST_GAIN = 0.002
 
@@ -82,7 +84,10 @@ def _tilted(prior: Floats32, predicted: Floats, explained: Floats) -> Floats32:
     score = (dosage_column(prior) - mean[:, None]) / np.sqrt(variance)[:, None]
     # A rare dosage is many deviations out, where a normal density says nothing sound.
     score = np.clip(score, -6, 6)
-    centre, left = predicted[:, None].astype(np.float32), 1 - explained[:, None].astype(np.float32)
+    centre, left = (
+        predicted[:, None].astype(np.float32),
+        1 - _TRUSTED * explained[:, None].astype(np.float32),
+    )
     tilted = from_logs(np.log(prior + TINY) + (score**2 - (score - centre) ** 2 / left) / 2)
     return (1 - _UNINFORMED) * tilted * (prior > 0) + _UNINFORMED * prior
 
