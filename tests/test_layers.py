@@ -28,5 +28,6 @@ def test_a_package_imports_only_what_lies_below_it(package):
 
 
 def test_the_command_line_loads_nothing_slow():
-    code = "import sys, polygeno.cli; print(*{'numba', 'scipy', 'pysam', 'matplotlib'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
+    code = "import sys, polygeno.cli; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"numba", "scipy", "pysam", "matplotlib"} & set(loaded)

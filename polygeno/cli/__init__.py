@@ -1,5 +1,6 @@
 """The command line: one file a subcommand. numba is imported only once the options are good."""
 
+import atexit
 import gc
 import os
 
@@ -35,4 +36,6 @@ def main() -> None:
     os.environ.update(dict.fromkeys(_LIBRARY_THREADS, "1"))
     # Importing numba, and compiling, make millions of objects that are not garbage.
     gc.set_threshold(200_000, 50, 100)
+    # Nor is it worth a tenth of a short run to collect them at the exit.
+    atexit.register(gc.freeze)
     run(polygeno)
