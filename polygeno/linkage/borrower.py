@@ -8,7 +8,7 @@ finish   a chunk at a time: the refit
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
@@ -21,11 +21,21 @@ from polygeno.linkage.structure import Structure, fold_of, learn_structure
 from polygeno.model.caller import Caller, Fitted
 from polygeno.model.learn import Map
 from polygeno.model.priors.segregation import FIRST_PARENT
-from polygeno.vcf.chunk import Chunk
+
+
+class Places(Protocol):
+    """Where a chunk's records are."""
+
+    contigs: list[str]
+    positions: Ints
+    in_region: Bools
+
+
+Chunk = TypeVar("Chunk", bound=Places)
 
 
 @dataclass(frozen=True)
-class Part:
+class Part(Generic[Chunk]):
     """A chunk on its way. Segments read four fields, and write their own rows of the rest."""
 
     chunk: Chunk
@@ -56,19 +66,19 @@ def _tasks(parts: Iterable[Part], source: str) -> Iterator[_Task]:
         first = 0
         for part in parts:
             held.append((first, part))
-            first += len(part.chunk)
+            first += len(part.chunk.contigs)
             yield part.chunk.contigs, part.chunk.positions
 
     for segment in cut_segments(places(), source):
         own, lending, _ = segment
-        while held[0][0] + len(held[0][1].chunk) <= lending.start:
+        while held[0][0] + len(held[0][1].chunk.contigs) <= lending.start:
             held.popleft()
-        completes = [part for first, part in held if first + len(part.chunk) - 1 in own]
+        completes = [part for first, part in held if first + len(part.chunk.contigs) - 1 in own]
         if completes or len(lending) >= FEWEST_LOCI:
             yield _Task(segment, [entry for entry in held if entry[0] < lending.stop], completes)
 
 
-def learn_relatedness(fits: Iterable[tuple[Chunk, Fitted]], caller: Caller) -> dict[str, Any]:
+def learn_relatedness(fits: Iterable[tuple[Places, Fitted]], caller: Caller) -> dict[str, Any]:
     """Plain values for a Borrower, from a sample of the sites."""
     parts, folds = [], []
     for chunk, fitted in fits:
@@ -90,7 +100,7 @@ class Borrower:
         self._follows_parents = is_single_cross(caller)
         self._neighbours = Neighbours(caller, self._refitter)
 
-    def start(self, chunk: Chunk, fitted: Fitted) -> Part:
+    def start(self, chunk: Chunk, fitted: Fitted) -> Part[Chunk]:
         evidence = Evidence.of(fitted, chunk.positions, self._caller)
         priors = evidence.prior
         if self._structure:
@@ -109,7 +119,9 @@ class Borrower:
             evidence.read_parameters.copy(), informed,
         )  # fmt: skip
 
-    def link(self, parts: Iterable[Part], source: str, map_tasks: Map) -> Iterator[Part]:
+    def link(
+        self, parts: Iterable[Part[Chunk]], source: str, map_tasks: Map
+    ) -> Iterator[Part[Chunk]]:
         """The same parts in the same order, each once all its segments are done."""
         for completed in map_tasks(self._link_segment, _tasks(parts, source)):
             yield from completed

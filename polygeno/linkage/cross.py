@@ -31,7 +31,7 @@ def parent_priors(evidence: Evidence, caller: Caller, carried: Floats) -> Floats
     """[site, dosage, parent] the family's priors, and the ALT share in carried[fit, site, side]."""
     parents = caller.cohort.parents
     prior = evidence.prior[..., parents]
-    # Only the parents' reads say which side is whose. Pairing was fitted for the parents as they were.
+    # Only the parents' reads say which side is whose. Pairing was fitted to PDS as it stands.
     is_known = evidence.reads[..., parents].any(axis=1).mean() > 0.5
     if not is_known or caller.settings.preferential_pairing:
         return prior

@@ -11,10 +11,10 @@ from numpy.random import Generator
 
 from polygeno.arrays import Bools, Floats, Floats32
 from polygeno.linkage.cross import is_single_cross, parent_priors
-from polygeno.linkage.dosages import TINY, chance_of_reads, from_logs, moments, normalised
+from polygeno.linkage.dosages import from_logs, log_ratio, moments, normalised
 from polygeno.linkage.evidence import Evidence, Refitter
 from polygeno.linkage.mosaic import Mosaic, Sites, stiffness_of
-from polygeno.linkage.pooling import fit_exponents, pooled, with_fallback
+from polygeno.linkage.pooling import fit_exponents, floored_logs, pooled, with_fallback
 from polygeno.linkage.screening import find_loci, linkage_score
 from polygeno.linkage.structure import LEAST_GAIN
 from polygeno.model.caller import Caller
@@ -32,9 +32,10 @@ _RESOLVED = 0.4
 _MOST_HELD, _MOST_HELD_SHARE = 2000, 0.08
 # The log-likelihood that the held-out reads must gain in all.
 _LEAST_SUPPORT = 4.0
-# The fits share a site's bias, and can all be wrong with it in a way that no reads show. This
-# power on the priors makes up for that. In a cross, segregation pins the bias down.
-_TEMPERING = 0.83
+# Powers on the pooled priors. The fits share a site's bias, and can all be wrong with it in a way
+# that no reads show. In a cross segregation pins the bias down, and what is left is that the
+# exponents were fitted to earlier, cruder predictions.
+_POWER, _POWER_IN_CROSS = 0.83, 1.04
 # The share of each prediction that is the site's own prior, so that no dosage is ruled out.
 _FLOOR = 0.002
 # More chromosomes than this are fitted in groups, which bounds the memory.
@@ -55,6 +56,10 @@ class _Fit(NamedTuple):
     predicted: Floats32  # [site, dosage, individual]
     carried: Floats  # [site, side] share of ALT
     is_resolved: bool
+
+
+def _consensus(fits: list[_Fit]) -> Floats32:
+    return from_logs(floored_logs([fit.predicted for fit in fits]).mean(axis=0))
 
 
 class Neighbours:
@@ -82,49 +87,48 @@ class Neighbours:
         if sites.locus[-1] + 1 < FEWEST_LOCI or not (held := unheard & covered).any():
             return None
 
-        original = evidence.likelihood
-        logs, trials, carried, keep_sides = [], [], [], self._is_cross
-        scores: list[float] = []
-        for _ in _FOUNDERS:
-            founders = self._next_founders(scores)
-            fit = self._fit(evidence, fallback, sites, unheard, founders, keep_sides, random)
-            trials.append(np.log(_cells(fit.trial, held) + TINY))
-            logs.append(np.log(fit.predicted + TINY))
-            carried.append(fit.carried)
-            chance = chance_of_reads(fit.trial, original)[held]
-            scores.append(np.log(chance).sum() if fit.is_resolved else -np.inf)
-            consensus = from_logs(np.mean(logs, axis=0))
-            if fit.is_resolved:
-                evidence = self._refreshed(evidence, consensus, fallback)
-            # Sides push the founders apart, at the price of a worse optimum where they are untrue.
-            keep_sides = self._is_cross or not fit.is_resolved
-
+        evidence, fits = self._fit_in_turn(evidence, fallback, sites, unheard, random)
         # Dividing by the model's mean prediction lets the site's own prior take the place of that.
-        for other in (self._mean_by_ploidy(consensus), fallback, evidence.prior):
-            logs.append(np.log(np.maximum(other, 1e-6)))
-            trials.append(_cells(logs[-1], held))
-        usual = np.array([1 / len(carried)] * len(carried) + [0, 0, 0])
+        others = [self._mean_by_ploidy(_consensus(fits)), fallback, evidence.prior]
+        trials = floored_logs([_cells(p, held) for p in [fit.trial for fit in fits] + others])
         likelihood, allowed = _cells(evidence.likelihood, held), self._allowed[:, held.nonzero()[1]]
-        exponents = fit_exponents(np.array(trials), likelihood, allowed, usual)
-        gains = np.log(
-            chance_of_reads(pooled(np.array(trials), exponents, allowed), likelihood)
-            / chance_of_reads(_cells(fallback, held), likelihood)
-        )
+        usual = np.array([1 / len(fits)] * len(fits) + [0] * len(others))
+        exponents = fit_exponents(trials, likelihood, allowed, usual)
+        gains = log_ratio(pooled(trials, exponents, allowed), _cells(fallback, held), likelihood)
         if not gains.sum() > max(_LEAST_SUPPORT, LEAST_GAIN * gains.size):
             return None
-        exponents *= 1 if self._is_cross else _TEMPERING
-        priors = pooled(np.array(logs), exponents, self._allowed)
-        priors = self._mixed(evidence, priors, fallback)
+
+        exponents *= _POWER_IN_CROSS if self._is_cross else _POWER
+        logs = floored_logs([fit.predicted for fit in fits] + others)
+        priors = self._mixed(evidence, pooled(logs, exponents, self._allowed), fallback)
         if self._is_cross:
-            priors[..., self._parents] = parent_priors(evidence, self._caller, np.array(carried))
+            carried = np.array([fit.carried for fit in fits])
+            priors[..., self._parents] = parent_priors(evidence, self._caller, carried)
         return evidence, priors
 
-    def _next_founders(self, scores: list[float]) -> int:
-        """An even number, given how well the fits so far have predicted the held-out reads."""
-        is_diverse = len(scores) > 1 and scores[1] > scores[0]
-        counts = _FOUNDERS_IF_DIVERSE if is_diverse else _FOUNDERS
-        count = (_FOUNDERS_OF_CROSS if self._is_cross else counts)[len(scores)]
-        return min(2 * round(count * max(int(self._ploidy.max()), 4) / 8), _MOST_FOUNDERS)
+    def _fit_in_turn(
+        self,
+        evidence: Evidence,
+        fallback: Floats32,
+        sites: Sites,
+        unheard: Bools,
+        random: Generator,
+    ) -> tuple[Evidence, list[_Fit]]:
+        """Each fit starts afresh, but with the read model that those before it have led to."""
+        fits: list[_Fit] = []
+        plan = _FOUNDERS_OF_CROSS if self._is_cross else _FOUNDERS
+        for turn in range(len(plan)):
+            if turn == 2 and not self._is_cross and fits[0].is_resolved and fits[1].is_resolved:
+                gains = log_ratio(fits[1].trial, fits[0].trial, evidence.likelihood)
+                plan = _FOUNDERS_IF_DIVERSE if gains[unheard].sum() > 0 else plan
+            pairs = round(plan[turn] / 2 * max(int(self._ploidy.max()), 4) / 4)
+            founders = min(2 * pairs, _MOST_FOUNDERS)
+            # Sides push the founders apart, at the price of a worse optimum where they are untrue.
+            keep_sides = self._is_cross or (turn > 0 and not fits[-1].is_resolved)
+            fits.append(self._fit(evidence, fallback, sites, unheard, founders, keep_sides, random))
+            if fits[-1].is_resolved:
+                evidence = self._refreshed(evidence, _consensus(fits), fallback)
+        return evidence, fits
 
     def _describe(self, evidence: Evidence) -> Sites:
         dosage = moments(normalised(evidence.prior * evidence.likelihood))[0].astype(float)

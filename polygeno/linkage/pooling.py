@@ -8,6 +8,15 @@ from polygeno.linkage.dosages import TINY, chance_of_reads, from_logs, normalise
 # The precision of the exponents' normal prior.
 _RIDGE = 100.0
 _STEPS = 6
+# How much of a site's prior may be the fallback, and how likely each share is beforehand.
+_SHARES = np.array([0.0005, 0.01, 0.03, 0.1, 0.3, 0.6, 1.0], np.float32)[:, None]
+_CHANCE_OF_SHARE = np.array([0.8, 0.08, 0.04, 0.02, 0.02, 0.02, 0.02], np.float32)[:, None]
+
+
+def floored_logs(priors: list[Floats32]) -> Floats32:
+    """[prior, site, dosage, individual]. No one prior may all but rule a dosage out."""
+    logs = np.array(priors)
+    return np.log(np.maximum(logs, 1e-6, out=logs), out=logs)
 
 
 def pooled(logs: Floats32, exponents: Floats, allowed: Bools) -> Floats32:
@@ -32,10 +41,8 @@ def fit_exponents(logs: Floats32, likelihood: Floats32, allowed: Bools, usual: F
 def with_fallback(informed: Floats32, fallback: Floats32, likelihood: Floats32) -> Floats32:
     """Mixed by site, so that one that is misplaced or ignores its neighbours keeps the fallback."""
     odds = chance_of_reads(fallback, likelihood) / chance_of_reads(informed, likelihood)
-    shares = np.array([0.002, 0.01, 0.03, 0.1, 0.3, 0.6, 1.0], np.float32)
-    log_prior = np.log([0.7, 0.15, 0.06, 0.03, 0.02, 0.02, 0.02])
-    each = np.log(1 - shares[:, None, None] + shares[:, None, None] * odds + TINY)
+    each = np.log(1 - _SHARES + _SHARES * odds[:, None] + TINY)
     # An individual's own reads have no say in its share.
-    others = each.sum(axis=2, keepdims=True) - each + log_prior[:, None, None].astype(np.float32)
-    share = (from_logs(others.transpose(1, 0, 2)) * shares[:, None]).sum(axis=1, keepdims=True)
+    others = each.sum(axis=2, keepdims=True) - each + np.log(_CHANCE_OF_SHARE)
+    share = (from_logs(others) * _SHARES).sum(axis=1, keepdims=True)
     return informed + share * (fallback - informed)

@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 
 from polygeno.arrays import Floats, Floats32, Ints
-from polygeno.linkage.dosages import TINY, chance_of_reads, dosage_column, from_logs, moments
+from polygeno.linkage.dosages import TINY, dosage_column, from_logs, log_ratio, moments
 from polygeno.linkage.evidence import Evidence
 from polygeno.linkage.segments import place_keys
 
@@ -106,8 +106,7 @@ class Structure:
 
     def gain(self, evidence: Evidence, fold: Ints) -> float:
         """How much better than the site's own prior it predicts reads, as a mean log ratio."""
-        informed = chance_of_reads(self.priors(evidence, fold), evidence.likelihood)
-        ratio = np.log(informed / chance_of_reads(evidence.prior, evidence.likelihood))
+        ratio = log_ratio(self.priors(evidence, fold), evidence.prior, evidence.likelihood)
         return float(ratio[evidence.reads.any(axis=1)].mean(dtype=float))
 
     @classmethod
