@@ -138,7 +138,7 @@ class Mosaic:
         for left in range(sweeps, 0, -1):
             self._scratch.behind[:] = panel.source[..., None]
             route, turns = self._routes[self._sweeps % 2], self._random.permutation(founders)
-            sweep(panel, beliefs, self._scratch, route, turns, exact and left <= _AVERAGED)
+            sweep(panel, beliefs, self._scratch, route, turns, exact)
             self._sweeps += 1
             if self._sweeps > _SWEEPS_AT_FIRST_SWITCH:
                 self._update_switch()

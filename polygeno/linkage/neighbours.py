@@ -29,7 +29,7 @@ _FOUNDERS_OF_CROSS = (12, 10, 14, 16)
 _EARLY_SWEEPS, _LATE_SWEEPS, _LAST_SWEEPS = 12, 6, 8
 # A fit with less resolution than this has not told its founders apart.
 _RESOLVED = 0.4
-_MOST_HELD, _MOST_HELD_SHARE = 2000, 0.08
+_MOST_HELD, _MOST_HELD_SHARE = 2000, 0.06
 # The log-likelihood that the held-out reads must gain in all.
 _LEAST_SUPPORT = 4.0
 # Powers on the pooled priors. The fits share a site's bias, and can all be wrong with it in a way

@@ -6,7 +6,7 @@ from polygeno.arrays import Bools, Floats, Floats32
 from polygeno.linkage.dosages import TINY, chance_of_reads, from_logs, normalised
 
 # The precision of the exponents' normal prior.
-_RIDGE = 100.0
+_RIDGE = 200.0
 _STEPS = 6
 # How much of a site's prior may be the fallback, and how likely each share is beforehand.
 _SHARES = np.array([0.0005, 0.01, 0.03, 0.1, 0.3, 0.6, 1.0], np.float32)[:, None]

@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+
+from polygeno.errors import PolygenoError
+from polygeno.linkage.segments import MARGIN, REACH, SPACING, cut_segments, find_cuts
+
+
+def segments(contigs, positions, chunk):
+    starts = range(0, len(contigs), chunk)
+    places = ((contigs[i : i + chunk], np.array(positions[i : i + chunk])) for i in starts)
+    return list(cut_segments(places, "reads.vcf"))
+
+
+def test_segments_hold_each_record_once_whatever_the_chunks():
+    contigs = ["a"] * 3000 + ["b"] + ["c"] * 40 + ["d"] * 900
+    positions = np.cumsum(np.random.default_rng(1).integers(0, 50, len(contigs)))
+    found = segments(contigs, positions, len(contigs))
+    assert [record for segment in found for record in segment.own] == list(range(len(contigs)))
+    for own, lending, _ in found:
+        on_contig = [i for i, name in enumerate(contigs) if name == contigs[own.start]]
+        assert list(lending) == [
+            i for i in on_contig if own.start - MARGIN <= i < own.stop + MARGIN
+        ]
+    for chunk in (7, 256, 1000):
+        assert segments(contigs, positions, chunk) == found
+
+
+def test_a_record_has_the_same_segment_with_no_more_than_its_reach():
+    positions = np.cumsum(np.random.default_rng(2).integers(1, 50, 20_000))
+    for own, lending, seed in segments(["a"] * len(positions), positions, 5000):
+        for record in (own[0], own[-1]):
+            first = max(record - REACH, 0)
+            near = positions[first : record + REACH + 1]
+            alone = next(
+                s for s in segments(["a"] * len(near), near, 999) if record - first in s.own
+            )
+            assert (first + alone.lending.start, len(alone.lending)) == (
+                lending.start,
+                len(lending),
+            )
+            assert alone.seed == seed
+
+
+@pytest.mark.parametrize("keys", [np.arange(3000), np.arange(3000)[::-1], np.ones(3000)])
+def test_no_keys_make_a_segment_too_long(keys):
+    cuts = find_cuts(keys.astype(np.uint64) + 1)
+    assert np.diff([0, *cuts, len(keys)]).max() <= 4 * SPACING + 1
+
+
+@pytest.mark.parametrize("chunk", [1, 2, 9])
+@pytest.mark.parametrize(
+    ("contigs", "positions", "place"),
+    [("aaa", [5, 9, 7], "a:7 comes after a:9"), ("aba", [5, 1, 9], "a:9 comes after b")],
+)
+def test_unsorted_records_are_refused_with_place_and_mend(contigs, positions, place, chunk):
+    with pytest.raises(PolygenoError, match=f"reads.vcf is not sorted.*{place}.*bcftools sort"):
+        segments(list(contigs), positions, chunk)
