@@ -32,10 +32,6 @@ _RESOLVED = 0.4
 _MOST_HELD, _MOST_HELD_SHARE = 2000, 0.06
 # The log-likelihood that the held-out reads must gain in all.
 _LEAST_SUPPORT = 4.0
-# Powers on the pooled priors. The fits share a site's bias, and can all be wrong with it in a way
-# that no reads show. In a cross segregation pins the bias down, and what is left is that the
-# exponents were fitted to earlier, cruder predictions.
-_POWER, _POWER_IN_CROSS = 0.83, 1.04
 # The share of each prediction that is the site's own prior, so that no dosage is ruled out.
 _FLOOR = 0.002
 # More chromosomes than this are fitted in groups, which bounds the memory.
@@ -44,6 +40,16 @@ _LARGEST_GROUP = 2048
 
 def _softened(predicted: Floats32, evidence: Evidence) -> Floats32:
     return (1 - _FLOOR) * predicted + _FLOOR * evidence.prior
+
+
+def _calibration(individuals: int, is_cross: bool) -> float:
+    """A power on the pooled priors, chosen so that predicted error matches the real one.
+
+    The fits share a site's bias, and can all be wrong with it in a way that no reads show, the
+    more so the fewer the individuals. In a cross segregation pins the bias down, and what is left
+    is that the exponents were fitted to earlier, cruder predictions.
+    """
+    return 1.06 if is_cross else max(1 - 2 / individuals**0.5, 0.75)
 
 
 def _cells(values: Floats32, chosen: Bools) -> Floats32:
@@ -98,7 +104,7 @@ class Neighbours:
         if not gains.sum() > max(_LEAST_SUPPORT, LEAST_GAIN * gains.size):
             return None
 
-        exponents *= _POWER_IN_CROSS if self._is_cross else _POWER
+        exponents *= _calibration(len(self._ploidy), self._is_cross)
         logs = floored_logs([fit.predicted for fit in fits] + others)
         priors = self._mixed(evidence, pooled(logs, exponents, self._allowed), fallback)
         if self._is_cross:
