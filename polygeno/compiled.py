@@ -6,8 +6,10 @@ in a folder named after its sources and the CPU, and has one signature.
 """
 
 import hashlib
+import importlib
 import os
 import re
+import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from functools import cache
@@ -32,6 +34,7 @@ _SHORT_LOOPS = (
     "-force-vector-interleave=1", "-unroll-runtime=false", "-enable-epilogue-vectorization=false",
 )  # fmt: skip
 _NEWEST_KNOWN_LLVM = 22
+_BLAS = "scipy.linalg.cython_blas"
 _ROOT = Path(__file__).parent.parent
 
 
@@ -71,11 +74,18 @@ def spliced(function: Function) -> Function:
 
 
 @cache
-def prefer_short_loops() -> None:
-    """Stop LLVM unrolling vector loops, which costs a quarter of the compile and gains no speed.
-
-    This holds for the whole process, so it is for the command line and not for the API.
-    """
+def start_sooner() -> None:
+    """Settings for the whole process, so for the command line and not for the API."""
+    # numba would import most of scipy to look for a BLAS, which no kernel uses.
+    if _BLAS not in sys.modules:
+        sys.modules[_BLAS] = cast(Any, None)
+        try:
+            importlib.import_module("numba.np.arraymath")
+        except ImportError:
+            pass  # numba has moved it, and the run is only slower
+        finally:
+            del sys.modules[_BLAS]
+    # Unrolling vector loops costs a quarter of the compile, and gains no speed.
     # LLVM exits on an option that it does not know, so a newer one is left as it is.
     if llvmlite.binding.llvm_version_info[0] <= _NEWEST_KNOWN_LLVM:
         for option in _SHORT_LOOPS:

@@ -10,7 +10,7 @@ import numpy as np
 
 from polygeno import pipeline
 from polygeno.arrays import Cohort
-from polygeno.compiled import on_first_compile, prefer_short_loops
+from polygeno.compiled import on_first_compile, start_sooner
 from polygeno.errors import OptionError, PolygenoError
 from polygeno.job import Job
 from polygeno.model.caller import Caller
@@ -80,7 +80,7 @@ def _started(job: Job) -> Iterator[tuple[VcfReader, Study, ParentPanel | None, W
         job.subset.open(job.input_path, depth_field=depth_field) as reader,
         Workers(job.threads) as workers,
     ):
-        prefer_short_loops()
+        start_sooner()
         on_first_compile(progress.compiling)
         if study is not None:
             _check_saved(job, study, reader)

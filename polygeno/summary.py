@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from scipy.special import expit
 
 from polygeno.arrays import UNKNOWN, Cohort, Status
+from polygeno.model.hyperpriors import expit
 from polygeno.model.parentage import suspects
 from polygeno.study import Study
 from polygeno.tally import Tally

@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import chdtrc, expit
 
 from polygeno.arrays import Bools, Floats
 from polygeno.model.engine import SiteFits
+from polygeno.model.hyperpriors import expit
 from polygeno.model.priors import subgenomes
 from polygeno.model.priors.segregation import FIRST_PARENT, FREEDOM, STATISTIC
 from polygeno.model.problem import Problem
@@ -61,6 +61,8 @@ def estimates(
 
     tags = optional_tags(problem)
     if "PDS" in tags:
+        from scipy.special import chdtrc
+
         dosages = found.by_site["PDS"] = fits.report[:, FIRST_PARENT:]
         freedom = np.maximum(fits.report[:, FREEDOM], 1)
         found.by_site["SEGP"] = chdtrc(freedom, fits.report[:, STATISTIC])

@@ -2,10 +2,9 @@
 
 from functools import cache
 from itertools import combinations_with_replacement
-from math import comb
+from math import comb, lgamma
 
 import numpy as np
-from scipy.special import gammaln
 
 from polygeno.arrays import Floats, Ints
 
@@ -24,7 +23,8 @@ def allele_copies(ploidy: int, alleles: int) -> Ints:
 @cache
 def log_orderings(ploidy: int, alleles: int) -> Floats:
     """[genotype] log of the multinomial coefficient."""
-    return gammaln(ploidy + 1) - gammaln(allele_copies(ploidy, alleles) + 1).sum(axis=1)
+    log_factorial = np.array([lgamma(count + 1) for count in range(ploidy + 1)])
+    return log_factorial[-1] - log_factorial[allele_copies(ploidy, alleles)].sum(axis=1)
 
 
 def stack_by_ploidy(tables: list[np.ndarray]) -> np.ndarray:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +23,11 @@ _WIDEST_OUTLIER_SD = 0.5
 
 def logit(rate: float) -> float:
     return max(math.log(rate / (1 - rate)), ZERO) if rate > 0 else ZERO
+
+
+def expit(x: Any) -> Any:
+    """Not scipy's, which would take a sixth of a short run to import."""
+    return 1 / (1 + np.exp(-x))
 
 
 @dataclass(frozen=True)
@@ -97,7 +103,7 @@ def allow_for_tails(priors: Hyperpriors, sites: int) -> Hyperpriors:
     if _OUTLIERS not in priors:
         return priors
     (mean, sd), trust = priors[_OUTLIERS], sites / (sites + 50)
-    rate = 1 / (1 + math.exp(-mean))
+    rate = float(expit(mean))
     mean += trust * (logit(rate / (1 + (_TAIL_SHARE / rate) ** 2)) - mean)
     sd += trust * (min(sd, _WIDEST_OUTLIER_SD) - sd)
     return priors | {_OUTLIERS: (round(max(mean, -7.5), 4), round(sd, 4))}

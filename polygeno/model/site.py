@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import gammaln
 
 from polygeno.arrays import Floats, Ints, Ints32
 from polygeno.compiled import inlined, subroutine
@@ -18,7 +17,7 @@ from polygeno.model.genotypes import allele_copies, stack_by_ploidy
 
 # Counts below this are tabulated once however many units have them.
 _SHARED_COUNTS = 4096
-_LOG_FACTORIAL = gammaln(np.arange(_SHARED_COUNTS) + 1.0)
+_LOG_FACTORIAL = np.array([math.lgamma(count + 1) for count in range(_SHARED_COUNTS)])
 # `tabulate_gamma` wants the counts 0 to 4 first.
 _FIRST_COUNTS = 5
 
