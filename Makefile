@@ -6,7 +6,10 @@ export PATH := $(BIN):$(PATH)
 .PHONY: test lint bench bench-all test_data
 
 test: $(VENV)/.installed
-	$(BIN)/pytest -n auto
+	@# Compile the two engines side by side, or every test worker would compile both.
+	polygeno fit test_data/panel.vcf.gz --ploidy 4 --linkage --quiet > /dev/null & \
+		polygeno fit test_data/cross.vcf.gz --ploidy 4 --parents P1,P2 --quiet > /dev/null; wait
+	$(BIN)/pytest -n auto --maxprocesses 4
 
 lint: $(VENV)/.installed
 	$(BIN)/ruff check .

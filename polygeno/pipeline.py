@@ -9,8 +9,6 @@ import numpy as np
 
 from polygeno import __version__
 from polygeno.arrays import UNKNOWN, Cohort, Depths, Status
-from polygeno.linkage.borrower import Borrower, learn_relatedness
-from polygeno.linkage.segments import REACH
 from polygeno.model.caller import Caller, Fitted
 from polygeno.model.learn import learn, learning_sites, needs_sites
 from polygeno.model.settings import Settings, Thresholds
@@ -49,6 +47,8 @@ def learn_study(
     learned = learn(depths, cohort, settings, frequency, workers.map)
     if not settings.linkage:
         return Study(cohort, settings, learned)
+
+    from polygeno.linkage.borrower import learn_relatedness  # slow to import
 
     caller = Caller(cohort, settings, learned, Thresholds())
     fits = workers.map(lambda chunk: (chunk, _fit(chunk, caller, panel)), chunks)
@@ -114,15 +114,18 @@ def genotype(
         tally = count_calls(chunk.depths, calls, chunk.in_region, by_sample)
         return _Finished(writer.encode(chunk, calls), tally, _warnings(chunk, fitted))
 
-    batches = reader.batches(chunk_sites, flank=REACH if linkage == "neighbours" else 0)
     if linkage:
+        from polygeno.linkage.borrower import Borrower
+        from polygeno.linkage.segments import REACH
+
+        batches = reader.batches(chunk_sites, flank=REACH if linkage == "neighbours" else 0)
         borrower = Borrower(caller, study.relatedness)
         parts = workers.map(lambda batch: borrower.start(*fit(batch)), batches)
         if linkage == "neighbours":
             parts = borrower.link(parts, reader.name, workers.map)
         results = workers.map(lambda part: finish(part.chunk, borrower.finish(part)), parts)
     else:
-        results = workers.map(lambda batch: finish(*fit(batch)), batches)
+        results = workers.map(lambda batch: finish(*fit(batch)), reader.batches(chunk_sites))
 
     total, warned = Tally(), 0
     for result in results:

@@ -1,6 +1,7 @@
 """`learn` and `fit --learned`: shards that equal the whole, and files that do not fit."""
 
 import json
+import re
 from pathlib import Path
 
 import pysam
@@ -109,6 +110,15 @@ def test_settings_from_a_later_release_are_not_ignored(tmp_path, reads, learned)
     (tmp_path / "panel.json").write_text(json.dumps(saved))
     with pytest.raises(PolygenoError, match="does not know; upgrade polygeno"):
         invoke("fit", reads, "--learned", tmp_path / "panel.json")
+
+
+def test_relatedness_of_version_1_is_still_used():
+    reads, stored = FIXTURES / "populations.vcf.gz", FIXTURES / "learned-v1-structure.json"
+    plain, informed = (
+        float(re.search(r"wrong calls ([\d.]+)", invoke("fit", reads, *options).stderr)[1])
+        for options in (("--ploidy", 4, "--model", "hw"), ("--learned", stored))
+    )
+    assert informed < 0.8 * plain
 
 
 def test_a_file_of_version_1_still_opens():
