@@ -39,6 +39,7 @@ class Role:
     stride: float = 2.0
     # Learning leaves the sd at least this; None for a prior that is never learned.
     least_sd: float | None = None
+    most_sd: float = math.inf
     centred: bool = False  # the mean is never learned
     # How --no-learn treats it: "normal"; "rate", as a density of the rate; or "flat".
     fixed: str = "normal"
@@ -53,7 +54,8 @@ ROLES = {
     "logit overdispersion": Role(-5.5, 0.5, -14, 2, least_sd=0.2, fixed="rate"),
     "logit outlier rate": Role(-5.5, 1.2, -12, -1, least_sd=1.0),
     "logit error": Role(-4.7, 1, -14, logit(0.05), least_sd=0.3, fixed="rate"),
-    "log bias": Role(0, 0.7, -5, 5, stride=0.5, least_sd=0.05),
+    # Given room, bias would stand in for population structure that the model lacks.
+    "log bias": Role(0, 0.7, -5, 5, stride=0.5, least_sd=0.05, most_sd=0.7),
     "logit frequency": Role(0, 2.5, -12, 12, least_sd=0.3, fixed="flat"),
     "mean dosage": Role(0.5, 0.35, -0.5, 1.5, stride=0.2, least_sd=0.05, fixed="flat"),
     "log variance": Role(-1.6, 0.7, -7, 4, stride=1.0, least_sd=0.05, fixed="flat"),
@@ -144,7 +146,7 @@ def update_hyperpriors(
             centre = np.clip(centre, role.lower, role.upper)
             squares = ((offset[:, own] - (centre - mean[first]) * informed[:, own]) ** 2).sum()
             sd = math.sqrt((squares + _PRIOR_SITES * usual_sd**2) / weight)
-            sd = max(min(sd, widest[first]), role.least_sd)
+            sd = max(min(sd, widest[first], role.most_sd), role.least_sd)
             mean[own], precision[own] = centre, sd**-2
             learned[name] = (round(float(centre), 4), round(float(sd), 4))
     return learned
