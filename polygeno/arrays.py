@@ -18,6 +18,8 @@ Ints32 = NDArray[np.int32]
 Bools = NDArray[np.bool_]
 
 UNKNOWN = -1
+# A sample whose chance of being an outlier is above this gets no call.
+OUTLIER_THRESHOLD = 0.5
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,6 @@ from polygeno.vcf.reader import Chunk
 
 # Stand-ins for "any other allele", which are not alleles to count.
 PLACEHOLDERS = ("<*>", "<NON_REF>", "<X>")
-# `fit` gives no call to a sample whose FORMAT/OP is above this.
-OUTLIER_THRESHOLD = 0.5
 
 
 class CalledFile:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from polygeno import __version__
-from polygeno.arrays import UNKNOWN, Cohort, Depths, Status
+from polygeno.arrays import Cohort, Depths, Status
 from polygeno.model.caller import Caller, Fitted
 from polygeno.model.learn import learn, learning_sites, needs_sites
 from polygeno.model.settings import Settings, Thresholds
@@ -65,11 +65,7 @@ def provenance(study: Study, command: str) -> list[tuple[str, str]]:
         shared["linkage"] = study.settings.linkage
     lines = [("version", __version__), ("command", command), ("learned", json.dumps(shared))]
     if len(cohort.parents):
-        children = cohort.mother != UNKNOWN
-        lines += [
-            ("parents", json.dumps([cohort.names[parent] for parent in cohort.parents])),
-            ("selfed", json.dumps(bool((cohort.mother == cohort.father)[children].all()))),
-        ]
+        lines.append(("parents", json.dumps([cohort.names[parent] for parent in cohort.parents])))
     return [(f"polygeno_{key}", value) for key, value in lines]
 
 

@@ -19,10 +19,10 @@ from polygeno.model.settings import FAMILY_MODELS, Settings, Thresholds, spell_s
 from polygeno.output import INDEX_SUFFIXES, atomic_output, refuse_overwriting, require_writable
 from polygeno.parent_panel import ParentPanel
 from polygeno.progress import Progress
+from polygeno.sample_table import write_sample_table
 from polygeno.samples import build_cohort
 from polygeno.study import Study, cohort_difference, read_study, samples_difference, write_study
 from polygeno.summary import describe_input, describe_learned, describe_sites
-from polygeno.tally import write_sample_table
 from polygeno.vcf.depth_fields import wanted_fields
 from polygeno.vcf.reader import VcfReader
 from polygeno.vcf.sink import check_index, resolve_type

@@ -58,7 +58,7 @@ class Subset:
 
     def _names(self, available: Sequence[str]) -> list[str]:
         """The VCF's own names settle a list's code page, and whether a space parts two names."""
-        from polygeno.samples.names import KnownNames
+        from polygeno.names import KnownNames
         from polygeno.samples.sheet import read_names
         from polygeno.vcf.streams import decode
 

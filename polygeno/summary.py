@@ -5,14 +5,18 @@ import math
 import numpy as np
 
 from polygeno.arrays import UNKNOWN, Cohort, Status
-from polygeno.model.hyperpriors import expit
+from polygeno.model.hyperpriors import expit, logit
+from polygeno.model.learn import FEWEST_SAMPLES
 from polygeno.model.parentage import suspects
+from polygeno.model.reads import ZERO
 from polygeno.study import Study
 from polygeno.tally import Tally
 from polygeno.vcf.fields import STATUS_FILTERS
 from polygeno.vcf.reader import VcfReader
 
 _MOST_NAMES = 20
+# A wrong ploidy or pedigree shows as a typical rate above this.
+_MISFIT_ROLES, _POOR_FIT = ("logit overdispersion", "logit outlier rate"), logit(0.025)
 _READ_ROLES = {
     "log bias": ("bias", math.exp),
     "logit overdispersion": ("overdispersion", expit),
@@ -47,7 +51,10 @@ def _describe_model(study: Study) -> str:
         behind = [
             f"{name} {score:+g}" for name, score in learned.support.items() if name != learned.model
         ]
-        chosen = f", chosen by auto (log evidence of the others: {', '.join(behind)})"
+        chosen = f", chosen by auto (log evidence of the others: {', '.join(behind)}"
+        chosen += (
+            "; a richer one must win clearly)" if max(learned.support.values(), default=0) else ")"
+        )
         parts.append(learned.model + chosen * bool(behind))
     borrowing = {None: "", "neighbours": "relatives and nearby sites", "structure": "relatives"}
     if settings.linkage:
@@ -64,10 +71,20 @@ def describe_learned(study: Study) -> list[str]:
         if role in (learned.priors or {})
         for mean, sd in [(learned.priors or {})[role]]
     ]
-    if ranges:
-        lines.append(f"learned from {_count(learned.sites, 'site')}: {', '.join(ranges)}")
-    elif learned.priors is None:
+    if learned.priors is None:
         lines.append("priors: fixed")
+    elif learned.sites and ranges:
+        lines.append(f"learned from {_count(learned.sites, 'site')}: {', '.join(ranges)}")
+        if any(learned.priors.get(role, (ZERO,))[0] > _POOR_FIT for role in _MISFIT_ROLES):
+            lines.append(
+                "the reads fit poorly, with much overdispersion or many outliers: "
+                "check the ploidy, the parents and the model"
+            )
+    elif not learned.sites and learned.model != "inbred-lines":
+        lines.append(
+            f"priors: typical ones, since learning takes {FEWEST_SAMPLES} samples with reads, "
+            "at sites with two alleles"
+        )
     if learned.contamination:
         source = "given" if study.settings.contamination else "from the blanks"
         lines.append(f"contamination: {learned.contamination:.2g} ({source})")

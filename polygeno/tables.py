@@ -10,7 +10,7 @@ import unicodedata
 import zlib
 from collections.abc import Collection, Iterable, Iterator
 from numbers import Integral, Real
-from typing import IO, NamedTuple
+from typing import NamedTuple
 
 from polygeno.errors import PolygenoError
 
@@ -146,7 +146,3 @@ def format_cell(value: object, delimiter: str = "\t") -> str:
 def format_row(cells: Iterable[object], delimiter: str = "\t") -> str:
     """One line of a table, with its newline. Pass numbers as numbers: a str is always text."""
     return delimiter.join(format_cell(cell, delimiter) for cell in cells) + "\n"
-
-
-def write_row(stream: IO[str], cells: Iterable[object], delimiter: str = "\t") -> None:
-    stream.write(format_row(cells, delimiter))

@@ -2,19 +2,10 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import BinaryIO
 
 import numpy as np
 
-from polygeno.arrays import UNKNOWN, Bools, Calls, Cohort, Depths, Floats, Status
-from polygeno.model.learned import Learned
-from polygeno.model.parentage import suspects
-from polygeno.tables import format_row
-
-SAMPLE_COLUMNS = (
-    "sample", "ploidy", "mean_depth", "missing_rate", "mean_doubt", "outlier_share",
-    "inbreeding", "parentage", "suspect",
-)  # fmt: skip
+from polygeno.arrays import OUTLIER_THRESHOLD, UNKNOWN, Bools, Calls, Depths, Floats, Status
 
 
 @dataclass
@@ -60,29 +51,7 @@ def count_calls(depths: Depths, calls: Calls, counted: Bools, by_sample: bool) -
             calls.genotype[fitted] == UNKNOWN,
             has_reads,
             (1 - best[counted[with_rows]]) * has_reads,
-            outlier > 0.5,
+            outlier > OUTLIER_THRESHOLD,
         ]
         tally.by_sample = np.array([column.sum(axis=0, dtype=float) for column in columns])
     return tally
-
-
-def write_sample_table(file: BinaryIO, tally: Tally, cohort: Cohort, learned: Learned) -> None:
-    reads, missing, covered, doubt, outliers = np.broadcast_to(
-        tally.by_sample, (5, len(cohort.samples))
-    )
-    sites, doubtful = tally.sites[Status.FITTED], set(suspects(learned.parentage))
-    with np.errstate(divide="ignore", invalid="ignore"):
-        rates = np.array([reads / sites, missing / sites, doubt / covered, outliers / covered]).T
-    file.write(format_row(SAMPLE_COLUMNS).encode())
-    for name, individual, row in zip(cohort.samples, cohort.individual, rates, strict=True):
-        has_own_f = learned.inbreeding and cohort.mother[individual] == UNKNOWN
-        parentage = learned.parentage[individual] if learned.parentage else None
-        cells = (
-            name,
-            cohort.ploidy[individual],
-            *row,
-            learned.inbreeding[individual] if has_own_f and row[0] > 0 else None,
-            parentage,
-            None if parentage is None else int(individual in doubtful),
-        )
-        file.write(format_row(cells).encode())

@@ -9,12 +9,12 @@ import pytest
 
 import polygeno
 
-BASE = {"arrays", "compiled", "errors", "limits"}
+BASE = {"arrays", "compiled", "errors", "limits", "names"}
 MAY_IMPORT = {
     "model": BASE,
     "linkage": BASE | {"model"},
     "samples": BASE | {"tables"},
-    "vcf": BASE | {"output", "tables", "samples"},
+    "vcf": BASE | {"output", "tables"},
 }
 
 
@@ -22,7 +22,9 @@ MAY_IMPORT = {
 def test_a_package_imports_only_what_lies_below_it(package):
     sources = (Path(polygeno.__file__).parent / package).rglob("*.py")
     imported = {
-        name for path in sources for name in re.findall(r"from polygeno\.(\w+)", path.read_text())
+        name
+        for path in sources
+        for name in re.findall(r"(?:from|import) polygeno(?:\.| import )([a-z]+)", path.read_text())
     }
     assert imported - {package} <= MAY_IMPORT[package]
 

@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 from polygeno.errors import PolygenoError
-from polygeno.samples import build_cohort, nearest, read_names
+from polygeno.names import nearest
+from polygeno.samples import build_cohort, read_names
 from polygeno.tables import format_row
 
 SAMPLES = ["Désirée", "007", "kid"]

@@ -77,4 +77,4 @@ def export(
         sheet=sample_sheet,
     )
     if not quiet:
-        click.echo("\n".join(notes), err=True)
+        click.echo("\n".join(f"polygeno: {note}" for note in notes), err=True)

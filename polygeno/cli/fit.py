@@ -45,7 +45,7 @@ from polygeno.model.settings import Thresholds
     "--sample-table",
     metavar="FILE",
     group="Output",
-    help="Write each sample's depth, missing rate, doubt, outliers, F and parentage.",
+    help="Write each sample's depth, missing rate, doubt, outliers, F and parentage, as TSV.",
 )
 def fit(output: str | None, sample_table: str | None, learned: str | None, **options: Any) -> None:
     """Genotype every site of INPUT: a VCF or BCF with allele depths, or - for standard input."""

@@ -1,12 +1,13 @@
 """The options that describe the input and the model, which `fit` and `learn` share."""
 
+from collections.abc import Callable
 from dataclasses import fields
 from typing import Any
 
 import click
 from click.core import ParameterSource
 
-from polygeno.cli.help import option
+from polygeno.cli.help import Decorated, option
 from polygeno.cli.values import (
     INTEGERS,
     MODES,
@@ -21,14 +22,29 @@ from polygeno.errors import OptionError
 from polygeno.job import Job
 from polygeno.model.settings import MODELS, Settings
 
-_EACH_SITE = "estimated at each site"
 _RATE_OR_ESTIMATE = Parsed(
     "RATE|estimate",
     lambda text: None if text == "estimate" else float(text),
     "a rate or 'estimate'",
 )
 
+
 # fmt: off
+def read_options(left_out: str) -> Callable[[Decorated], Decorated]:
+    """`left_out` says what becomes of a parameter that is not given."""
+    return together([
+        option("--bias", type=float, metavar="H", group="Reads", show_default=left_out,
+               help="Allelic bias; below 1, REF reads are favoured."),
+        option("--overdispersion", type=float, metavar="TAU", group="Reads", show_default=left_out,
+               help="0 makes the reads binomial."),
+        option("--seq-error", type=float, metavar="RATE", group="Reads", show_default=left_out,
+               help="Sequencing error rate."),
+        option("--outlier-rate", type=float, metavar="RATE", group="Reads", show_default=left_out,
+               help="Share of samples whose reads are outliers."),
+        option("--no-outliers", is_flag=True, group="Reads", help="The same as --outlier-rate 0."),
+    ])
+
+
 # Those that say how genotypes arise, which `simulate` takes too.
 genotype_options = together([
     option("--distribution", type=NUMBERS, group="Populations",
@@ -43,8 +59,9 @@ genotype_options = together([
            help="Generations of inbreeding in pooled lines (--model inbred-lines)."),
     option("--mating", type=click.Choice(["sib", "self"]), default="sib", group="Populations",
            help="How those lines were made: full-sib mating or selfing."),
-    option("--double-reduction", type=_RATE_OR_ESTIMATE, default=0.0, metavar="RATE|estimate",
-           group="Families", help="Chance that two of a gamete's chromosomes are sister copies."),
+    option("--double-reduction", type=_RATE_OR_ESTIMATE, default=0.0, metavar="RATE",
+           group="Families",
+           help="Chance of two sister copies in a gamete. `fit` and `learn` also take 'estimate'."),
     option("--backcrosses", type=int, default=0, metavar="N", group="Families",
            help="Generations of backcrossing to the second parent, after the cross."),
     option("--intermatings", type=int, default=0, metavar="N", group="Families",
@@ -82,15 +99,7 @@ job_options = together([
            help="Borrow from relatives and nearby sites. The input must be sorted."),
     option("--structure", is_flag=True, group="Model",
            help="Borrow from relatives alone, for markers that have no order."),
-    option("--bias", type=float, metavar="H", group="Reads", show_default=_EACH_SITE,
-           help="Allelic bias; below 1, REF reads are favoured."),
-    option("--overdispersion", type=float, metavar="TAU", group="Reads", show_default=_EACH_SITE,
-           help="0 makes the reads binomial."),
-    option("--seq-error", type=float, metavar="RATE", group="Reads", show_default=_EACH_SITE,
-           help="Sequencing error rate."),
-    option("--outlier-rate", type=float, metavar="RATE", group="Reads", show_default=_EACH_SITE,
-           help="Share of samples whose reads are outliers."),
-    option("--no-outliers", is_flag=True, group="Reads", help="The same as --outlier-rate 0."),
+    read_options("estimated at each site"),
     option("--contamination", type=float, metavar="RATE", group="Reads",
            show_default="from the blanks, else 0", help="Share of reads from other samples."),
     option("--blanks", type=NAMES, group="Reads", help="Samples that are negative controls."),

@@ -7,7 +7,12 @@ from typing import Any
 import click
 
 from polygeno.cli.help import option
-from polygeno.cli.model_options import forward_options, genotype_options, take_implied_settings
+from polygeno.cli.model_options import (
+    forward_options,
+    genotype_options,
+    read_options,
+    take_implied_settings,
+)
 from polygeno.cli.values import (
     NUMBERS,
     PLOIDY,
@@ -47,15 +52,7 @@ _options = together([
     option("--even-depth", is_flag=True, group="Reads", help="Give every genotype that depth."),
     option("--missing", type=float, metavar="SHARE", group="Reads",
            show_default="0.03, or 0 with --even-depth", help="Share of genotypes with no reads."),
-    option("--bias", type=float, metavar="H", group="Reads", show_default=_VARIES,
-           help="Allelic bias; below 1, REF reads are favoured."),
-    option("--overdispersion", type=float, metavar="TAU", group="Reads", show_default=_VARIES,
-           help="0 makes the reads binomial."),
-    option("--seq-error", type=float, metavar="RATE", group="Reads", show_default=_VARIES,
-           help="Sequencing error rate."),
-    option("--outlier-rate", type=float, metavar="RATE", group="Reads", show_default=_VARIES,
-           help="Share of samples whose reads are outliers."),
-    option("--no-outliers", is_flag=True, group="Reads", help="The same as --outlier-rate 0."),
+    read_options(_VARIES),
     option("--contamination", type=float, default=0.0, metavar="RATE", group="Reads",
            help="Share of reads from other samples."),
     option("--model", type=click.Choice(MODELS[1:], case_sensitive=False), metavar="NAME",

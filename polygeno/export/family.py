@@ -1,5 +1,6 @@
 """The one full-sib family that a linkage map is built from."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,10 +9,12 @@ import numpy as np
 from polygeno.arrays import UNKNOWN, Ints
 from polygeno.called import CalledFile, info_numbers
 from polygeno.errors import OptionError, PolygenoError
-from polygeno.samples.names import KnownNames, nearest, some_names
+from polygeno.names import KnownNames, nearest, some_names
 from polygeno.samples.pedigree import Pedigree
 from polygeno.samples.sheet import read_sheet
 from polygeno.vcf.reader import Chunk
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -77,6 +80,12 @@ def find_family(calls: CalledFile, names: Sequence[str], sheet: str | None) -> F
             offspring.setdefault(individual.name, column)
     if not offspring:
         raise PolygenoError(f"no chosen sample is a child of {mother.name!r} × {father.name!r}")
+    unread = all(known.spelling(p.name) not in known and p.column is None for p in (mother, father))
+    if unread and mother != father and len(fitted) == 2:
+        _log.warning(
+            f"neither {mother.name} nor {father.name} was sequenced, so which has which dosage is "
+            "arbitrary at each site, and a map would mix their chromosomes; sequence one of them"
+        )
     return Family((mother, father), list(offspring.values()))
 
 

@@ -17,8 +17,8 @@ from polygeno.export.formats import MATRICES, SITES
 from polygeno.export.markers import UniqueNames
 from polygeno.export.matrix import Matrix
 from polygeno.export.sites import SiteTable
+from polygeno.names import some_names
 from polygeno.output import atomic_output
-from polygeno.samples.names import some_names
 from polygeno.subset import EVERYTHING, Subset
 from polygeno.tables import as_text, format_row
 from polygeno.vcf.reader import Chunk

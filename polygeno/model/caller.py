@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polygeno.arrays import (
+    OUTLIER_THRESHOLD,
     UNKNOWN,
     Bools,
     Calls,
@@ -194,7 +195,7 @@ class Caller:
 
         genotype, doubt = best_genotypes(posterior)
         shown = has_reads | (thresholds.impute & ~self.cohort.blank)
-        called = shown & (outlier <= 0.5) & (doubt <= 1 - thresholds.min_prob)
+        called = shown & (outlier <= OUTLIER_THRESHOLD) & (doubt <= 1 - thresholds.min_prob)
         calls.genotype[sites] = np.where(called, genotype, UNKNOWN)
         calls.quality[sites] = np.where(shown, np.rint(phred(doubt)).astype(np.int32), UNKNOWN)
         calls.probabilities[calls.first_genotype[sites, None] + np.arange(posterior.shape[1])] = (

@@ -21,6 +21,8 @@ from polygeno.model.settings import Settings
 Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 LEARNING_SITES = 2000
+FEWEST_SAMPLES = 6
+_TYPICAL_PRIORS = {"log bias": (0.0, 0.35)}
 # Simplest first: a later one has to beat the best so far by a margin of log evidence.
 _CANDIDATES = ("hw", "norm", "bb", "flex", "inbreeding")
 _MARGIN, _MARGIN_A_SITE = 3.0, 0.1
@@ -54,6 +56,11 @@ class _Sample:
     reads: Ints32
     parent_frequency: Floats | None
     map: Map
+
+    @property
+    def has_few_samples(self) -> bool:
+        """Then bias and dosage cannot be told apart, and priors would drift."""
+        return int(self.reads.any(axis=(0, 1)).sum()) < FEWEST_SAMPLES
 
     def thinned(self, sites: int) -> "_Sample":
         chosen = np.unique(np.arange(sites) * len(self.reads) // sites)
@@ -149,7 +156,7 @@ def _refine(
         fitted = np.isfinite(fits.log_likelihood)
         good = fits if fitted.all() else fits.take(fitted)
         evidence = float(good.log_evidence.sum())
-        if learned.priors is not None:
+        if learned.priors is not None and not sample.has_few_samples:
             x = good.x if rough else _posterior_means(sample, problem, fits)[fitted]
             priors = update_hyperpriors(problem.roles, problem.parameters, x, good.curvature)
             founders = _founder_dosages(problem, good) if has_families else []
@@ -211,7 +218,9 @@ def learn(
 
     frequency = alt_values(parent_frequency, observations)
     sample = _Sample(cohort, settings, observations.reads, frequency, map_pieces)
-    if choose:
+    if sample.has_few_samples:
+        learned = replace(learned, priors=dict(_TYPICAL_PRIORS) if settings.learn else None)
+    elif choose:
         learned = _choose_model(sample.thinned(_TRIAL_SITES), learned)
     if settings.learn:
         learned = _refine(sample.thinned(_TRIAL_SITES), learned, 2 if choose else 3)[0]
@@ -220,4 +229,4 @@ def learn(
     if problem.families.couples:
         learned = replace(learned, parentage=parentage_scores(cohort, fits.likelihood, fits.prior))
     priors = learned.priors and allow_for_tails(learned.priors, len(sample.reads))
-    return replace(learned, priors=priors, sites=len(sample.reads))
+    return replace(learned, priors=priors, sites=0 if sample.has_few_samples else len(sample.reads))

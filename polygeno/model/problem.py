@@ -18,7 +18,7 @@ from polygeno.model.priors import inbreeding, lines, subgenomes
 from polygeno.model.priors.catalogue import CATALOGUE
 from polygeno.model.priors.families import Families, allocate_beliefs
 from polygeno.model.priors.pedigree import Pedigree
-from polygeno.model.priors.population import Population, tabulate_population
+from polygeno.model.priors.population import PRIOR_FLOOR, Population, tabulate_population
 from polygeno.model.priors.segregation import FIRST_PARENT
 from polygeno.model.reads import FIRST_ERROR, ReadModel
 from polygeno.model.settings import Settings
@@ -26,6 +26,9 @@ from polygeno.model.site import allocate_tables, allocate_units, arrange, first_
 from polygeno.model.starts import Search
 
 _UPDOG_STARTS = (0.0, -0.5, 0.5, -1.0, 1.0)
+# Share of samples that may have any genotype. Without it, the only carrier of a rare allele would
+# be taken for an outlier.
+_STRANGERS = 0.002
 
 
 class Problem:
@@ -108,6 +111,7 @@ class Problem:
     def _population(self) -> Population:
         shape, (blocks, genotypes, _) = self.shape, self.layout.copies.shape
         size = len(shape.roles)
+        has_strangers = self.learned.priors is not None and size > 0 and not self.has_lines
         base = stack_by_ploidy(shape.base) if shape.base else np.zeros((blocks, genotypes))
         features = stack_by_ploidy(shape.features) if shape.features else np.zeros((blocks, 0, 0))
         matrices = (
@@ -115,6 +119,7 @@ class Problem:
         )
         return Population(
             shape.curve,
+            _STRANGERS / genotypes if has_strangers else PRIOR_FLOOR,
             self.first_population,
             size,
             self.population_of[first_members(self.layout)],

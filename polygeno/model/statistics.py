@@ -23,7 +23,7 @@ def best_genotypes(posterior: Floats32) -> tuple[Ints32, Floats32]:
 
 
 def phred(doubt: Floats32 | Floats) -> Floats:
-    return -10 * np.log10(np.maximum(doubt, 10 ** (-MAX_QUALITY / 10)))
+    return np.abs(10 * np.log10(np.maximum(doubt, 10 ** (-MAX_QUALITY / 10))))
 
 
 def hind_he(reads: Ints32) -> Floats:

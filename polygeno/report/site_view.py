@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polygeno.arrays import Bools, Floats, Ints
+from polygeno.arrays import OUTLIER_THRESHOLD, Bools, Floats, Ints
 from polygeno.called import (
-    OUTLIER_THRESHOLD,
     doubt,
     failed_filters,
     info_numbers,

@@ -1,7 +1,6 @@
 """Who was sequenced: ploidy, parents, population and replicates, from options and sample sheets."""
 
 from polygeno.samples.cohort import build_cohort
-from polygeno.samples.names import nearest
 from polygeno.samples.sheet import read_names
 
-__all__ = ["build_cohort", "nearest", "read_names"]
+__all__ = ["build_cohort", "read_names"]

@@ -7,7 +7,7 @@ import numpy as np
 from polygeno.arrays import UNKNOWN, Cohort
 from polygeno.errors import OptionError, PolygenoError
 from polygeno.limits import MAX_PLOIDY
-from polygeno.samples.names import KnownNames, nearest, some_names
+from polygeno.names import KnownNames, nearest, some_names
 from polygeno.samples.pedigree import Individual, Pedigree, oldest_first
 from polygeno.samples.ploidy import settle_ploidies
 from polygeno.samples.sheet import read_sheet

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import zip_longest
 
 from polygeno.errors import PolygenoError
-from polygeno.samples.names import KnownNames
+from polygeno.names import KnownNames
 from polygeno.tables import DELIMITERS, Row, split_rows
 
 MAX_TITLE_ROWS = 100

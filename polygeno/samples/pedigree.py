@@ -6,7 +6,7 @@ from graphlib import CycleError, TopologicalSorter
 from typing import TypeVar
 
 from polygeno.errors import PolygenoError
-from polygeno.samples.names import KnownNames, nearest, skeleton
+from polygeno.names import KnownNames, nearest, skeleton
 from polygeno.samples.sheet import Entry
 
 Fact = TypeVar("Fact")

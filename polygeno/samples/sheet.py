@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 from polygeno.errors import PolygenoError
 from polygeno.limits import MAX_PLOIDY
+from polygeno.names import KnownNames, some_names
 from polygeno.samples.columns import Layout, cell, find_layout, is_comment
-from polygeno.samples.names import KnownNames, some_names
 from polygeno.tables import DELIMITERS, Row, clean_cell, read_text, split_rows
 
 NOT_GIVEN = {"", "na", "n/a", "#n/a", "nan", "null", "none", "unknown", ".", "-", "–", "—", "?"}

@@ -11,8 +11,8 @@ from polygeno.model.checks import check_model
 from polygeno.model.genotypes import count_genotypes
 from polygeno.model.priors.catalogue import CATALOGUE
 from polygeno.model.settings import FAMILY_MODELS, check_range
+from polygeno.names import KnownNames
 from polygeno.samples import build_cohort
-from polygeno.samples.names import KnownNames
 from polygeno.samples.sheet import read_sheet
 from polygeno.simulation.design import Design
 

@@ -10,8 +10,8 @@ from typing import Self
 import numpy as np
 
 from polygeno.errors import OptionError, PolygenoError
+from polygeno.names import nearest
 from polygeno.output import StrPath
-from polygeno.samples.names import nearest
 from polygeno.vcf.chunk import Batch, Chunk, Selection, format_keys
 from polygeno.vcf.depth_fields import DepthField, present_fields, wanted_fields
 from polygeno.vcf.pipe import PipeReplay

@@ -33,8 +33,7 @@ def random_site(rng, samples):
     return rng.multinomial(rng.poisson(depth, samples), shares)
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_random_options_on_random_reads(tmp_path, seed):
+def is_fitted(tmp_path, seed):
     rng = np.random.default_rng(seed)
     samples = [f"s{index}" for index in range(rng.choice([1, 3, 12, 30]))]
     sites = [random_site(rng, len(samples)) for _ in range(rng.choice([1, 5, 40]))]
@@ -44,11 +43,12 @@ def test_random_options_on_random_reads(tmp_path, seed):
     if rng.random() < 0.3:
         options += ["--sample-sheet", random_sheet(rng, tmp_path, samples)]
     calls = tmp_path / "calls.vcf"
+    calls.unlink(missing_ok=True)
     try:
         run("fit", write_reads(tmp_path / "reads.vcf", sites, samples), *options, "-o", calls)
     except PolygenoError:
         assert not calls.exists()
-        return
+        return False
     records = Vcf(calls).records
     assert len(records) == len(sites)
     for record in records:
@@ -59,3 +59,8 @@ def test_random_options_on_random_reads(tmp_path, seed):
                 assert 0 <= sum(sample["DS"]) <= len(sample["GT"]) + 0.01
             else:
                 assert None in sample["GT"]
+    return True
+
+
+def test_random_options_on_random_reads(tmp_path):
+    assert sum(is_fitted(tmp_path, seed) for seed in range(40)) >= 20

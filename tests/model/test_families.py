@@ -18,10 +18,12 @@ def test_a_family_prior_beats_a_populations_and_is_honest(tmp_path, model, paren
     assert trial.error(calls) < 0.95 * trial.error(trial.fit("--ploidy 4 --model hw"))
 
 
-def test_absent_parents_are_inferred_from_their_offspring(tmp_path):
+def test_absent_parents_are_inferred_from_their_offspring(tmp_path, caplog):
     trial = Trial(tmp_path).simulate("--ploidy 4 --model f1 --samples 100 --sites 60 --depth 60")
     calls = trial.fit("--ploidy 4 --model f1 -s ^P1,P2")
     assert (np.sort(calls.info("PDS")) == np.sort(trial.truth[:, :2])).all(axis=1).mean() > 0.85
+    run("export", tmp_path / "calls.vcf", "--format mappoly -o", tmp_path / "map.csv")
+    assert "which has which dosage is arbitrary" in caplog.text
 
 
 def test_deep_opposite_parents_settle_shallow_offspring(tmp_path):

@@ -244,3 +244,26 @@ def test_a_line_with_deep_reads_of_three_alleles_gets_its_commonest_two(tmp_path
     calls = Vcf(tmp_path / "calls.vcf")
     assert calls.values("GP")[0].sum(axis=1) == pytest.approx(1)
     assert calls.records[0].samples["d"]["GT"] == (0, 2)
+
+
+def test_two_samples_get_typical_priors_and_honest_calls():
+    data = polygeno.simulate(4, 2, 500, 20)
+    found = polygeno.fit(data.counts, 4)
+    real = (found.dosage != data.dosage)[found.dosage >= 0].mean()
+    assert real < 0.25
+    assert np.nanmean(found.expected_error) == pytest.approx(real, rel=0.3)
+
+
+@pytest.mark.parametrize("model", ["hw", "norm"])
+def test_the_only_carrier_of_an_allele_is_called(model):
+    counts = polygeno.simulate(4, 80, 200, 60).counts
+    counts[:3] = (60, 0)
+    counts[:3, 0] = [(45, 15), (30, 30), (0, 60)]
+    assert polygeno.fit(counts, 4, model=model).dosage[:3, 0].tolist() == [1, 2, 4]
+
+
+def test_a_wrong_ploidy_is_remarked_on(tmp_path, capsys):
+    trial = Trial(tmp_path).simulate("--ploidy 4 --samples 50 --sites 100 --depth 80")
+    for ploidy in (4, 2):
+        trial.fit(f"--ploidy {ploidy}")
+        assert ("check the ploidy" in capsys.readouterr().err) == (ploidy == 2)

@@ -23,6 +23,7 @@ PRIOR_FLOOR = 1e-30
 
 class Population(NamedTuple):
     curve: int
+    floor: float  # added to every genotype's probability
     first: int  # index of the first population's first parameter
     size: int  # parameters of each population; those of the allele frequencies come first
     of_group: Ints  # [group] its population, or -1 if its prior comes from elsewhere
@@ -161,7 +162,7 @@ def fill_population(
             matrix = prior.matrices[min(site, len(prior.matrices) - 1), variant, block]
             _transform(matrix, probability, slopes, prior.scratch)
         for g in range(len(probability)):
-            floored, row = probability[g] + PRIOR_FLOOR, out[g, start:stop]
+            floored, row = probability[g] + prior.floor, out[g, start:stop]
             for p in range(prior.size):
                 slopes[p, g] *= probability[g] / floored
             for u in range(stop - start):
