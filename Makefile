@@ -24,7 +24,7 @@ $(VENV)/.installed: pyproject.toml
 # Needs bcftools and bgzip. MAKER is a script that writes the timing inputs; without one, simulate does.
 MAKER ?= $(wildcard ../shared/make_load.py)
 PANELS ?= $(or $(wildcard ../shared/data/panels),test_data)
-PARTS ?= copy models start
+PARTS ?= copy threads models start
 MAKER_OPTION := $(if $(MAKER),--maker $(MAKER))
 
 bench: $(VENV)/.installed

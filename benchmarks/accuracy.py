@@ -47,6 +47,6 @@ if __name__ == "__main__":
     panels = parser.parse_args().folder
     header = ["panel", "error", "predicted", "RMSE", "best peer", "ratio"]
     with tempfile.TemporaryDirectory() as scratch:
-        output = Path(scratch, "calls.bcf")
+        output = Path(scratch, "calls.vcf")
         print_table("Site by site", header, _rows(panels, output, linkage=False))
         print_table("With --linkage", header, _rows(panels, output, linkage=True))

@@ -24,11 +24,14 @@ def timed(*command: object, env: dict[str, str] | None = None) -> Usage:
     if words[0] == "polygeno":
         words[0] = POLYGENO
     started = time.perf_counter()
-    process = subprocess.Popen(words, stdout=subprocess.DEVNULL, env=os.environ | (env or {}))
+    process = subprocess.Popen(
+        words, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, env=os.environ | (env or {})
+    )
+    messages = process.stderr.read().decode() if process.stderr else ""
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:
-        sys.exit(f"failed: {' '.join(words)}")
+        sys.exit(f"failed: {' '.join(words)}\n{messages}")
     bytes_a_unit = 1 if sys.platform == "darwin" else 1024
     return Usage(time.perf_counter() - started, usage.ru_maxrss * bytes_a_unit / 1e6)
 

@@ -32,9 +32,12 @@ def _installed(peer: str) -> bool:
 
 def _peer_seconds(peer: str, reads: Path, folder: Path) -> float:
     sites = PEER_SITES[peer]
+    pysam.set_verbosity(0)  # the file needs no index
     with pysam.VariantFile(str(reads)) as file:
         counts = np.array([[s["AD"] for s in r.samples.values()] for r in islice(file, sites)])
     total, alt, errors = (folder / f"{name}.txt" for name in ("total", "alt", "errors"))
+    if peer == "EBG":  # which marks a genotype without reads as -9
+        counts[counts.sum(axis=2) == 0] = (0, -9)
     np.savetxt(total, counts.sum(axis=2).T, "%d", "\t")
     np.savetxt(alt, counts[..., 1].T, "%d", "\t")
     if peer == "EBG":

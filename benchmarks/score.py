@@ -32,6 +32,7 @@ def read_truth(path: Path) -> dict[str, dict[str, int]]:
 
 def _genotypes(calls: Path, truth: Path) -> Iterator[tuple[bool, float, float]]:
     known = read_truth(truth)
+    pysam.set_verbosity(0)  # the file needs no index
     with pysam.VariantFile(str(calls)) as file:
         for record in file:
             for name, true in known.pop(record.id or "", {}).items():

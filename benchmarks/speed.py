@@ -3,7 +3,7 @@
 import argparse
 import tempfile
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from measure import Usage, fastest, load_file, print_table, timed
@@ -44,7 +44,18 @@ class Bench:
         yield _row(f"polygeno fit, writing {sizes[0]}", ours, theirs)
         harder = self.fit(self.load(), "--ploidy 4 -Oz6")
         yield _row(f"with -Oz6, writing {files[0].stat().st_size / 1e6:.0f} MB", harder, theirs)
-        yield _row("with --threads 2", self.fit(self.load(), "--ploidy 4 --threads 2"), theirs)
+
+    def threads(self) -> Rows:
+        """Against one thread"""
+        # In turns, so that a change in the machine's pace meets both alike.
+        once, reads = replace(self, repeats=1), self.load()
+        turns = [
+            [once.fit(reads, f"--ploidy 4 --threads {threads}") for threads in (1, 2)]
+            for _ in range(2 * self.repeats)
+        ]
+        one, two = (sorted(runs)[len(runs) // 2] for runs in zip(*turns, strict=True))
+        yield _row("one thread, the median run", one, one)
+        yield _row("two threads", two, one)
 
     def scaling(self) -> Rows:
         """Against 20,000 sites of 200 tetraploids at depth 30"""
@@ -112,7 +123,7 @@ class Bench:
 
 
 if __name__ == "__main__":
-    parts = ["copy", "scaling", "models", "linkage", "start"]
+    parts = ["copy", "threads", "scaling", "models", "linkage", "start"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     parser.add_argument("--folder", type=Path, default=Path("build/bench"), help="for the inputs")

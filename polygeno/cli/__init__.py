@@ -3,6 +3,7 @@
 import atexit
 import gc
 import os
+import sys
 
 import click
 
@@ -38,4 +39,6 @@ def main() -> None:
     gc.set_threshold(200_000, 50, 100)
     # Nor is it worth a tenth of a short run to collect them at the exit.
     atexit.register(gc.freeze)
+    # A thread that returns from a kernel waits this long for another to give up the GIL.
+    sys.setswitchinterval(0.0005)
     run(polygeno)

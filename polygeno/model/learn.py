@@ -27,7 +27,7 @@ _TYPICAL_PRIORS = {"log bias": (0.0, 0.35)}
 _CANDIDATES = ("hw", "norm", "bb", "flex", "inbreeding")
 _MARGIN, _MARGIN_A_SITE = 3.0, 0.1
 _TRIAL_SITES = 300
-_PIECE_SITES = 100
+_PIECE_SITES = 50
 _SPREADS = ("logit overdispersion", "logit error", "log variance")
 _NUDGE = 0.1
 
