@@ -32,15 +32,16 @@ _PARENT_FIELDS = (Declaration("INFO", "AF", "A", "Float", "ALT frequency in the 
 
 def _lines(starts: Iterable[str], cells: Ints) -> bytes:
     """Each start, then a column for each of cells[line, column, value], values joined by commas."""
-    width = len(str(cells.max()))
+    largest = int(cells.max())
+    width = len(str(largest))
     text = np.zeros((*cells.shape, width + 1), np.uint8)
-    rest = cells.astype(np.uint32)
+    rest = cells.astype(np.min_scalar_type(largest), order="C")
     for place in range(width - 1, -1, -1):
         higher = rest // 10
         text[..., place] = (rest - 10 * higher + ord("0")) * ((rest > 0) | (place == width - 1))
         rest = higher
     text[..., -1], text[..., -1, -1], text[:, -1, -1, -1] = b",\t\n"
-    rows = text.tobytes().replace(b"\0", b"").splitlines(keepends=True)
+    rows = text.tobytes().translate(None, b"\0").splitlines(keepends=True)
     return b"".join(start.encode() + row for start, row in zip(starts, rows, strict=True))
 
 

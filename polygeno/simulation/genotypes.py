@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 
 from polygeno.arrays import UNKNOWN, Cohort, Floats, Ints
 from polygeno.model.frequencies import PopulationPrior
@@ -53,10 +54,10 @@ def families_in_order(cohort: Cohort) -> list[tuple[int, int, Ints]]:
     return families
 
 
-def _choose(probabilities: Floats, count: int, rng: Generator) -> Ints:
+def _choose(probabilities: Floats, count: int, rng: Generator) -> NDArray[np.int16]:
     """[site, count] draws from probabilities[site, outcome]."""
     chance = rng.random((len(probabilities), count))
-    chosen = np.zeros(chance.shape, np.int64)
+    chosen = np.zeros(chance.shape, np.int16)
     for below in np.cumsum(probabilities, axis=1).T[:-1]:
         chosen += chance >= below[:, None]
     return chosen
@@ -97,7 +98,7 @@ class UnlinkedGenotypes:
             probabilities = prior.probabilities(frequency, variant, frequencies.parent, rng)
             ploidy = LINE_PLOIDY if lines else int(cohort.ploidy[members[0]])
             genotype = _choose(probabilities, len(members), rng)
-            copies[..., members] = allele_copies(ploidy, design.alleles).T[:, genotype]
+            copies[..., members] = allele_copies(ploidy, design.alleles).T.take(genotype, axis=1)
         if self._families:
             self._breed(copies[1])
             copies[0] = cohort.ploidy - copies[1]

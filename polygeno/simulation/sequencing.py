@@ -78,7 +78,7 @@ class Sequencer:
     def reads(self, copies: Ints, parameters: ReadParameters) -> Ints:
         """[allele, site, sample] from copies[allele, site, individual]."""
         rng, cohort, alleles = self._rng, self._cohort, len(copies)
-        fraction = (copies / copies.sum(axis=0))[..., cohort.individual]
+        fraction = (copies / copies.sum(axis=0)).take(cohort.individual, axis=2)
         if self._contamination:
             pooled = fraction[..., ~cohort.blank].mean(axis=2, keepdims=True)
             fraction = contaminated(
