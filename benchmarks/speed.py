@@ -72,7 +72,7 @@ class Bench:
             yield _row(f"ploidy {ploidy}", usage, usual)
 
     def models(self) -> Rows:
-        """Against the default model on the same file"""
+        """Against the default model on the same file, of 5,000 sites and 200 samples"""
         parent, reads = self.folder / "parent.vcf.gz", self.folder / "reads.vcf.gz"
         allo = "--model allo --subgenomes 2+2 --parent-vcf", parent
         lines = "--model inbred-lines --generations 20"
@@ -86,7 +86,7 @@ class Bench:
             (4, ("--linked",), [("--linkage",), ("--structure",)]),
         ]
         for ploidy, design, fits in cases:
-            size = f"--sites {SITES // 2} --samples {SAMPLES} --ploidy {ploidy}"
+            size = f"--sites {SITES // 4} --samples {SAMPLES} --ploidy {ploidy}"
             timed("polygeno simulate", size, *design, "-o", reads)
             usual = self.fit(reads, f"--ploidy {ploidy}")
             for options in fits:

@@ -6,6 +6,7 @@ from os.path import realpath
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from polygeno import __version__
 from polygeno.arrays import Cohort, Ints
@@ -30,17 +31,21 @@ _READS_FIELDS = (
 _PARENT_FIELDS = (Declaration("INFO", "AF", "A", "Float", "ALT frequency in the parent species"),)
 
 
+def _spelled(numbers: Ints) -> NDArray[np.uint8]:
+    """[number, character] its digits after zero bytes, and then a comma."""
+    powers = 10 ** np.arange(len(str(numbers.max())))[::-1]
+    leading = numbers[:, None] // powers
+    digits = np.where((leading > 0) | (powers == 1), leading % 10 + ord("0"), 0)
+    return np.pad(digits, [(0, 0), (0, 1)], constant_values=ord(",")).astype(np.uint8)
+
+
 def _lines(starts: Iterable[str], cells: Ints) -> bytes:
     """Each start, then a column for each of cells[line, column, value], values joined by commas."""
-    largest = int(cells.max())
-    width = len(str(largest))
-    text = np.zeros((*cells.shape, width + 1), np.uint8)
-    rest = cells.astype(np.min_scalar_type(largest), order="C")
-    for place in range(width - 1, -1, -1):
-        higher = rest // 10
-        text[..., place] = (rest - 10 * higher + ord("0")) * ((rest > 0) | (place == width - 1))
-        rest = higher
-    text[..., -1], text[..., -1, -1], text[:, -1, -1, -1] = b",\t\n"
+    if cells.max() < cells.size:  # so numbers repeat
+        text = _spelled(np.arange(cells.max() + 1)).take(cells, axis=0)
+    else:
+        text = _spelled(cells.ravel()).reshape(*cells.shape, -1)
+    text[..., -1, -1], text[:, -1, -1, -1] = b"\t\n"
     rows = text.tobytes().translate(None, b"\0").splitlines(keepends=True)
     return b"".join(start.encode() + row for start, row in zip(starts, rows, strict=True))
 
