@@ -146,7 +146,6 @@ def test_bcf_from_bcftools(tmp_path, output_type):
         (bgzf.compress(TEXT.encode(), 1), "no BGZF end marker"),
         (as_bgzf(TEXT.encode())[:-40], "no BGZF end marker"),
     ],
-    ids=lambda value: value if isinstance(value, str) else "",
 )
 @pytest.mark.parametrize("through_pipe", [False, True])
 def test_faults_are_named(tmp_path, data, message, through_pipe):
