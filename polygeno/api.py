@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from polygeno.arrays import UNKNOWN, Calls, Cohort, Depths, Floats, Floats32, Ints, Ints32, Status
 from polygeno.errors import OptionError
 from polygeno.limits import MAX_DEPTH, MAX_PLOIDY
-from polygeno.model.caller import Caller
+from polygeno.model.caller import CHUNK_SITES, Caller
 from polygeno.model.checks import check_model
 from polygeno.model.learn import learn as learn_across_sites
 from polygeno.model.learn import learning_sites
@@ -26,7 +26,6 @@ from polygeno.simulation.cohort import make_cohort
 from polygeno.simulation.design import Design
 from polygeno.workers import Workers
 
-_CHUNK_SITES = 256
 _INFO_TAGS = {
     "allele_freq": "AF", "bias": "BIAS", "overdispersion": "OD", "seq_error": "SEQERR",
     "outlier_rate": "OUTLIER", "expected_error": "PMIS", "log_likelihood": "LL",
@@ -145,10 +144,10 @@ def fit(
         caller = Caller(cohort, settings, learned, Thresholds(impute))
 
         def genotype(first: int) -> dict[str, np.ndarray]:
-            depths = Depths.from_counts(reads[first : first + _CHUNK_SITES])
+            depths = Depths.from_counts(reads[first : first + CHUNK_SITES])
             return _as_arrays(caller.call(caller.fit(depths)))
 
-        parts = list(workers.map(genotype, range(0, len(reads), _CHUNK_SITES)))
+        parts = list(workers.map(genotype, range(0, len(reads), CHUNK_SITES)))
     if model == "auto":
         model = ("s1", "f1")[len(set(parents)) - 1] if len(parents) else learned.model
     arrays = [np.concatenate([part[f.name] for part in parts]) for f in fields(Genotypes)[1:]]

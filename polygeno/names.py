@@ -15,6 +15,13 @@ def nearest(name: str, candidates: Iterable[str]) -> str:
     return f"; did you mean {by_skeleton[close[0]]!r}?" if close else ""
 
 
+def likely_misspelling(name: str, candidates: Iterable[str]) -> str | None:
+    """A candidate that is a letter or two away. Other numbers make it another plant's name."""
+    numbers = re.findall(r"\d+", name)
+    alike = [other for other in candidates if re.findall(r"\d+", other) == numbers]
+    return next(iter(difflib.get_close_matches(name, alike, n=1, cutoff=0.85)), None)
+
+
 def skeleton(name: str) -> str:
     """A name without what typists and spreadsheets change: case, separators, leading zeros."""
     parts = re.findall(r"\d+|[^\W\d_]+", unicodedata.normalize("NFKC", name).casefold())

@@ -1,20 +1,22 @@
 """Output files that appear only when they are complete."""
 
+import gzip
 import os
 import re
 import secrets
 import stat
 import sys
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
 from polygeno.errors import OptionError, PolygenoError
 
 StrPath = str | os.PathLike[str]
 
 INDEX_SUFFIXES = (".csi", ".tbi")
+GZIP_SUFFIXES = (".gz", ".bgz")
 _DESCRIPTOR = re.compile(r"/(?:dev|proc/self)/fd/(\d+)")
 _STANDARD_STREAMS = {"/dev/stdin": 0, "/dev/stdout": 1, "/dev/stderr": 2}
 
@@ -44,6 +46,17 @@ def atomic_output(
         raise _cannot_write(name, error) from error
 
 
+@contextmanager
+def text_output(path: str | None, inputs: Iterable[StrPath | None] = ()) -> Iterator[BinaryIO]:
+    """An `atomic_output` that is compressed if its name says so."""
+    with atomic_output(path, inputs) as file:
+        if (path or "").lower().endswith(GZIP_SUFFIXES):
+            with gzip.GzipFile("", "wb", 4, file, mtime=0) as compressed:
+                yield cast(BinaryIO, compressed)
+        else:
+            yield file
+
+
 def is_regular_output(path: StrPath | None) -> bool:
     """Whether `path` is, or will be, an ordinary file and not a pipe or device."""
     if path is None or os.fspath(path) == "-" or descriptor_named(os.fspath(path)) is not None:
@@ -64,6 +77,18 @@ def refuse_overwriting(path: StrPath | None, inputs: Iterable[StrPath | None]) -
     for source in inputs:
         if target and source is not None and _identity(os.fspath(source), 0) == target:
             raise OptionError(f"{_spoken(name)} is also an input; write to another file")
+
+
+def refuse_sharing(output: str | None, others: Mapping[str, str | None]) -> None:
+    """Raise if two outputs would go to one place. `others` has the paths beside -o, by option."""
+    taken = {_place(output or "-"): "the main output"}
+    if output is not None and is_regular_output(output):
+        taken |= {_place(output + suffix): "the index" for suffix in INDEX_SUFFIXES}
+    for option, path in others.items():
+        if path is None or _place(path) == os.devnull:
+            continue
+        if (first := taken.setdefault(_place(path), option)) != option:
+            raise OptionError(f"{option} would go to the same place as {first}; name another file")
 
 
 def require_writable(path: StrPath | None) -> None:
@@ -88,6 +113,10 @@ def _identity(path: str, standard_stream: int) -> tuple[int, int] | None:
     except OSError:
         return None
     return (status.st_dev, status.st_ino) if stat.S_ISREG(status.st_mode) else None
+
+
+def _place(path: str) -> str:
+    return os.path.realpath("/dev/stdout" if path == "-" else path)
 
 
 def _spoken(path: str) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 
 from polygeno import __version__
 from polygeno.arrays import Cohort, Depths, Status
-from polygeno.model.caller import Caller, Fitted
+from polygeno.model.caller import CHUNK_SITES, Caller, Fitted
 from polygeno.model.learn import learn, learning_sites, needs_sites
 from polygeno.model.settings import Settings, Thresholds
 from polygeno.parent_panel import ParentPanel
@@ -21,7 +21,6 @@ from polygeno.workers import Workers
 
 _log = logging.getLogger(__name__)
 
-CHUNK_SITES = 256
 _MOST_WARNINGS = 20
 
 
@@ -38,7 +37,7 @@ def learn_study(
     workers: Workers,
 ) -> Study:
     batches = []
-    if needs_sites(cohort, settings) or settings.linkage:
+    if needs_sites(cohort, settings):
         batches = reader.learning_sample(learning_sites(len(cohort.samples)))
     chunks = list(workers.map(reader.parse, batches))
     nothing = Depths.from_counts(np.zeros((0, len(cohort.samples), 2), np.int32))

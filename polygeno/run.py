@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from os.path import realpath
 from typing import Any
 
 import numpy as np
@@ -11,19 +10,26 @@ import numpy as np
 from polygeno import pipeline
 from polygeno.arrays import Cohort
 from polygeno.compiled import on_first_compile, start_sooner
-from polygeno.errors import OptionError, PolygenoError
+from polygeno.errors import PolygenoError
 from polygeno.job import Job
 from polygeno.model.caller import Caller
 from polygeno.model.checks import check_model
-from polygeno.model.settings import FAMILY_MODELS, Settings, Thresholds, spell_setting
-from polygeno.output import INDEX_SUFFIXES, atomic_output, refuse_overwriting, require_writable
+from polygeno.model.settings import FAMILY_MODELS, Settings, Thresholds
+from polygeno.output import refuse_overwriting, refuse_sharing, require_writable, text_output
 from polygeno.parent_panel import ParentPanel
 from polygeno.progress import Progress
 from polygeno.sample_table import write_sample_table
 from polygeno.samples import build_cohort
-from polygeno.study import Study, cohort_difference, read_study, samples_difference, write_study
+from polygeno.study import (
+    Study,
+    cohort_difference,
+    options_difference,
+    read_study,
+    samples_difference,
+    write_study,
+)
 from polygeno.summary import describe_input, describe_learned, describe_sites
-from polygeno.vcf.depth_fields import wanted_fields
+from polygeno.tables import delimiter_for
 from polygeno.vcf.reader import VcfReader
 from polygeno.vcf.sink import check_index, resolve_type
 from polygeno.vcf.writer import VcfWriter
@@ -47,15 +53,7 @@ def _cohort(job: Job, reader: VcfReader, settings: Settings) -> tuple[Cohort, li
 def _check_saved(job: Job, study: Study, reader: VcfReader) -> None:
     """Options that were left out are the file's; one that was given must agree with it."""
     difference = samples_difference(study.cohort.samples, reader.samples)
-    for name, value in job.settings.items():
-        if (saved := getattr(study.settings, name)) != value:
-            then, now = spell_setting(name, saved), spell_setting(name, value)
-            difference = difference or f"was learned with {then}, but this run has {now}"
-    if study.depth_field and job.depth_field:
-        tags = [wanted_fields(given, "")[0].tags for given in (study.depth_field, job.depth_field)]
-        if tags[0] != tags[1]:
-            then, now = f"--depth-field {study.depth_field}", job.depth_field
-            difference = difference or f"was learned with {then}, but this run has {now}"
+    difference = difference or options_difference(study, job.settings, job.depth_field)
     if not difference and (job.sample_sheet or job.parents or job.blanks):
         usual = int(np.bincount(study.cohort.sample_ploidy).argmax())
         cohort, _ = _cohort(replace(job, ploidy=job.ploidy or usual), reader, study.settings)
@@ -97,13 +95,9 @@ def _started(job: Job) -> Iterator[tuple[VcfReader, Study, ParentPanel | None, W
 
 
 def run_learn(job: Job, output: str | None) -> None:
-    with atomic_output(output, job.inputs) as file, _started(job) as (_, study, *_):
+    with text_output(output, job.inputs) as file, _started(job) as (_, study, *_):
         write_study(file, replace(study, depth_field=job.depth_field))
         file.flush()
-
-
-def _place(path: str) -> str:
-    return realpath("/dev/stdout" if path == "-" else path)
 
 
 def run_fit(
@@ -119,12 +113,10 @@ def run_fit(
         refuse_overwriting(path, job.inputs)
         require_writable(path)
     check_index(output, resolve_type(output, container["output_type"]), container["write_index"])
-    taken = [f"{output or '-'}{suffix}" for suffix in ("", *INDEX_SUFFIXES)]
-    if sample_table is not None and _place(sample_table) in map(_place, taken):
-        raise OptionError("--sample-table would go to the same place as the VCF or its index")
+    refuse_sharing(output, {"--sample-table": sample_table})
     with _started(job) as (reader, study, panel, workers, progress), ExitStack() as files:
         caller = Caller(study.cohort, study.settings, study.learned, thresholds)
-        table = sample_table and files.enter_context(atomic_output(sample_table, job.inputs))
+        table = sample_table and files.enter_context(text_output(sample_table, job.inputs))
         header = pipeline.provenance(study, command)
         with VcfWriter(output, reader, tags=caller.tags, provenance=header, **container) as writer:
             tally = pipeline.genotype(
@@ -132,6 +124,7 @@ def run_fit(
                 on_progress=lambda sites: progress.update(sites, reader.progress),
             )  # fmt: skip
             if table:
-                write_sample_table(table, tally, study.cohort, study.learned)
+                delimiter = delimiter_for(sample_table)
+                write_sample_table(table, tally, study.cohort, study.learned, delimiter)
                 table.flush()
         progress.summary += describe_sites(tally, study)

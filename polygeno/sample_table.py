@@ -16,14 +16,16 @@ SAMPLE_COLUMNS = (
 )  # fmt: skip
 
 
-def write_sample_table(file: BinaryIO, tally: Tally, cohort: Cohort, learned: Learned) -> None:
+def write_sample_table(
+    file: BinaryIO, tally: Tally, cohort: Cohort, learned: Learned, delimiter: str
+) -> None:
     reads, missing, covered, doubt, outliers = np.broadcast_to(
         tally.by_sample, (5, len(cohort.samples))
     )
     sites, doubtful = tally.sites[Status.FITTED], set(suspects(learned.parentage))
     with np.errstate(divide="ignore", invalid="ignore"):
         rates = np.array([reads / sites, missing / sites, doubt / covered, outliers / covered]).T
-    file.write(format_row(SAMPLE_COLUMNS).encode())
+    file.write(format_row(SAMPLE_COLUMNS, delimiter).encode())
     for name, individual, row in zip(cohort.samples, cohort.individual, rates, strict=True):
         has_own_f = learned.inbreeding and cohort.mother[individual] == UNKNOWN
         parentage = learned.parentage[individual] if learned.parentage else None
@@ -35,4 +37,4 @@ def write_sample_table(file: BinaryIO, tally: Tally, cohort: Cohort, learned: Le
             parentage,
             None if parentage is None else int(individual in doubtful),
         )
-        file.write(format_row(cells).encode())
+        file.write(format_row(cells, delimiter).encode())

@@ -11,8 +11,9 @@ from polygeno import __version__
 from polygeno.arrays import UNKNOWN, Cohort
 from polygeno.errors import OptionError, PolygenoError
 from polygeno.model.learned import Learned
-from polygeno.model.settings import Settings
+from polygeno.model.settings import Settings, spell_setting
 from polygeno.tables import read_text
+from polygeno.vcf.depth_fields import wanted_fields
 
 FORMAT = "polygeno-learned"
 FORMAT_VERSION = 1
@@ -110,6 +111,20 @@ def samples_difference(saved: tuple[str, ...], samples: tuple[str, ...]) -> str 
         if odd := [name for name in first if name not in known]:
             return how.format(odd[0]) + (f", and {len(odd) - 1} more" if len(odd) > 1 else "")
     return "has the same samples in another order, which -S can set" if saved != samples else None
+
+
+def options_difference(study: Study, given: dict[str, Any], depth_field: str | None) -> str | None:
+    """Likewise for the settings that this run was given."""
+    changes = [
+        (spell_setting(name, saved), spell_setting(name, value))
+        for name, value in given.items()
+        if (saved := getattr(study.settings, name)) != value
+    ]
+    if study.depth_field and depth_field:
+        then, now = (wanted_fields(named, "")[0].tags for named in (study.depth_field, depth_field))
+        if then != now:
+            changes.append((f"--depth-field {study.depth_field}", depth_field))
+    return "was learned with {}, but this run has {}".format(*changes[0]) if changes else None
 
 
 def _describe(cohort: Cohort, individual: int) -> dict[str, str]:

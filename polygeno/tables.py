@@ -143,6 +143,11 @@ def format_cell(value: object, delimiter: str = "\t") -> str:
     return text
 
 
+def delimiter_for(path: str | None, usual: str = "\t") -> str:
+    """Commas where the name of an output asks for them."""
+    return "," if re.search(r"\.csv(\.b?gz)?$", path or "", re.IGNORECASE) else usual
+
+
 def format_row(cells: Iterable[object], delimiter: str = "\t") -> str:
     """One line of a table, with its newline. Pass numbers as numbers: a str is always text."""
     return delimiter.join(format_cell(cell, delimiter) for cell in cells) + "\n"

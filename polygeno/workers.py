@@ -12,7 +12,10 @@ _QUEUED_PER_THREAD = 3
 
 
 class Workers:
-    """No more than `threads` are ever busy: the caller takes on tasks where it would wait."""
+    """No more than `threads` are ever busy: the caller takes on tasks where it would wait.
+
+    So a task may call `map` in turn: it waits only for tasks that are already running.
+    """
 
     def __init__(self, threads: int) -> None:
         self._queued = _QUEUED_PER_THREAD * threads

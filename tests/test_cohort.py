@@ -77,6 +77,14 @@ def test_ploidy_passes_up_and_down_the_pedigree(build):
     assert "never sequenced" in notes[0]
 
 
+def test_an_unsequenced_parent_a_letter_away_from_a_sample_is_pointed_out(build):
+    _, notes = build(
+        "Atlantic W2019-14 k", "id,ploidy,dam,sire k,4,Atlantc,W2019-15 Atlantic,4,, W2019-14,4,,"
+    )
+    hints = [note for note in notes if "did you mean" in note]
+    assert hints == ["parent 'Atlantc' is not in the VCF; did you mean 'Atlantic'?"]
+
+
 def test_each_missing_parent_is_a_different_individual(build):
     cohort, _ = build("A j k", "id,dam,sire A,, j,A,0 k,A,", ploidy=4)
     assert cohort.names == ("A", "j", "k", "", "")

@@ -1,7 +1,6 @@
 """`polygeno oracle-depth`: how deep to sequence."""
 
 from itertools import product
-from os.path import realpath
 from typing import Any
 
 import click
@@ -13,6 +12,7 @@ from polygeno.errors import OptionError
 from polygeno.model.settings import Settings, check_range
 from polygeno.oracle import question
 from polygeno.oracle.question import Grid, Target
+from polygeno.output import refuse_sharing
 
 _EXAMPLE = """\
 polygeno oracle-depth --ploidy 4,6 --allele-freq 0.2 --bias 0.5,1 --max-error 0.05
@@ -77,8 +77,7 @@ def oracle_depth(
     targets = [Target(depth, error, correlation, max_depth) for depth, error, correlation in asked]
     if by_dosage and joint:
         raise OptionError("give --by-dosage or --joint, not both")
-    if plot is not None and realpath(plot) == realpath(output or "-"):
-        raise OptionError("--plot and the table would go to the same place")
+    refuse_sharing(output, {"--plot": plot})
     check_range("--share", share, 0, 1, "(]")
     if pilot is None:
         grid = _take_grid(options)

@@ -1,11 +1,8 @@
 """One pass from a file of calls to a table."""
 
-import gzip
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
-from io import BufferedIOBase
-from typing import BinaryIO
 
 import numpy as np
 
@@ -18,9 +15,9 @@ from polygeno.export.markers import UniqueNames
 from polygeno.export.matrix import Matrix
 from polygeno.export.sites import SiteTable
 from polygeno.names import some_names
-from polygeno.output import atomic_output
+from polygeno.output import text_output
 from polygeno.subset import EVERYTHING, Subset
-from polygeno.tables import as_text, format_row
+from polygeno.tables import as_text, delimiter_for, format_row
 from polygeno.vcf.reader import Chunk
 
 
@@ -44,7 +41,8 @@ def export_calls(
         markers = cleanup.enter_context(closing(UniqueNames()))
         # Other callers write GT as well, but often at the wrong ploidy.
         calls.require("FORMAT", "DS")
-        delimiter = _delimiter(format_name, output or "")
+        usual = "\t" if format_name == SITES else MATRICES[format_name].delimiter
+        delimiter = delimiter_for(output, usual)
         table: Matrix | SiteTable
         if format_name == SITES:
             table, keep_filtered = SiteTable(calls, delimiter, markers), True
@@ -52,11 +50,7 @@ def export_calls(
             family = find_family(calls, parents, sheet) if is_family else None
             table = Matrix(format_name, delimiter, calls.samples, family, markers)
 
-        file: BinaryIO | BufferedIOBase = cleanup.enter_context(
-            atomic_output(output, [*calls.inputs, sheet])
-        )
-        if (output or "").lower().endswith(".gz"):
-            file = cleanup.enter_context(gzip.GzipFile("", "wb", 4, file, mtime=0))
+        file = cleanup.enter_context(text_output(output, [*calls.inputs, sheet]))
         file.write(format_row(table.headings(), delimiter).encode())
         rows = 0
         for chunk in calls.chunks():
@@ -78,12 +72,6 @@ def export_calls(
     if guarded := [name for name in table.headings() if as_text(name) != name]:
         notes.append(f"given a leading ' so as not to pass for formulas: {some_names(guarded)}")
     return notes
-
-
-def _delimiter(format_name: str, output: str) -> str:
-    if output.lower().removesuffix(".gz").endswith(".csv"):
-        return ","
-    return MATRICES[format_name].delimiter if format_name in MATRICES else "\t"
 
 
 def _wanted(

@@ -29,6 +29,9 @@ from polygeno.model.problem import Problem
 from polygeno.model.settings import Settings, Thresholds
 from polygeno.model.statistics import best_genotypes, hind_he, phred
 
+# Enough to make Python's share of the time small, and few enough to share out between threads.
+CHUNK_SITES = 256
+
 
 @dataclass(frozen=True)
 class Fitted:

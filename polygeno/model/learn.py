@@ -42,6 +42,7 @@ def needs_sites(cohort: Cohort, settings: Settings) -> bool:
     return (
         (settings.learn and settings.model != "inbred-lines")
         or settings.population_model in ("auto", "inbreeding")
+        or bool(settings.linkage)
         or len(cohort.parents) > 0
         or (settings.contamination is None and bool(cohort.blank.any()))
     )
@@ -56,11 +57,8 @@ class _Sample:
     reads: Ints32
     parent_frequency: Floats | None
     map: Map
-
-    @property
-    def has_few_samples(self) -> bool:
-        """Then bias and dosage cannot be told apart, and priors would drift."""
-        return int(self.reads.any(axis=(0, 1)).sum()) < FEWEST_SAMPLES
+    # Then bias and dosage cannot be told apart, and priors would drift.
+    has_few_samples: bool
 
     def thinned(self, sites: int) -> "_Sample":
         chosen = np.unique(np.arange(sites) * len(self.reads) // sites)
@@ -136,10 +134,11 @@ def _posterior_means(sample: _Sample, problem: Problem, fits: SiteFits) -> Float
         return np.where(fitted & np.outer(free, free), found.curvature, np.eye(len(free)))
 
     curvature, slopes = curvature_of(fits), np.zeros_like(fits.x)
+    log_determinant = np.linalg.slogdet(curvature)[1]
     for role in _SPREADS:
         if (own := free & (np.array(problem.roles) == role)).any():
             moved = sample.fit(problem, fits._replace(x=fits.x + _NUDGE * own), climb=False)
-            change = np.linalg.slogdet(curvature_of(moved))[1] - np.linalg.slogdet(curvature)[1]
+            change = np.linalg.slogdet(curvature_of(moved))[1] - log_determinant
             slopes[:, own] = np.clip(-0.5 * change / _NUDGE, -1, 1)[:, None] / own.sum()
     return fits.x + np.linalg.solve(curvature, slopes[..., None])[..., 0]
 
@@ -174,12 +173,18 @@ def _refine(
 
 def _choose_model(sample: _Sample, start: Learned) -> Learned:
     """The population model with the most evidence, each under priors learned for it."""
-    best, support = start, {}
-    shared, margin = start.priors or {}, _MARGIN + _MARGIN_A_SITE * len(sample.reads)
-    for model in _CANDIDATES:
-        trial = replace(start, model=model, priors=shared)
-        learned, _, _, support[model] = _refine(sample, trial, 3, rough=True)
-        if len(support) == 1 or support[model] > support[best.model] + margin:
+
+    def try_model(model: str) -> tuple[Learned, float]:
+        trial = replace(start, model=model, priors=start.priors or {})
+        learned, _, _, evidence = _refine(sample, trial, 3, rough=True)
+        return learned, evidence
+
+    # The slowest go first, so that threads finish together.
+    trials = list(sample.map(try_model, reversed(_CANDIDATES)))
+    best, support, margin = start, {}, _MARGIN + _MARGIN_A_SITE * len(sample.reads)
+    for learned, evidence in reversed(trials):
+        support[learned.model] = evidence
+        if len(support) == 1 or evidence > support[best.model] + margin:
             best = learned
     top = support[best.model]
     return replace(
@@ -217,16 +222,17 @@ def learn(
         return learned
 
     frequency = alt_values(parent_frequency, observations)
-    sample = _Sample(cohort, settings, observations.reads, frequency, map_pieces)
-    if sample.has_few_samples:
+    has_few_samples = bool(observations.reads.any(axis=(0, 1)).sum() < FEWEST_SAMPLES)
+    sample = _Sample(cohort, settings, observations.reads, frequency, map_pieces, has_few_samples)
+    if has_few_samples:
         learned = replace(learned, priors=dict(_TYPICAL_PRIORS) if settings.learn else None)
     elif choose:
         learned = _choose_model(sample.thinned(_TRIAL_SITES), learned)
-    if settings.learn:
+    if settings.learn and not has_few_samples:
         learned = _refine(sample.thinned(_TRIAL_SITES), learned, 2 if choose else 3)[0]
     rounds = 6 if learned.model == "inbreeding" else 2 if settings.learn else 1
     learned, problem, fits, _ = _refine(sample, learned, rounds)
     if problem.families.couples:
         learned = replace(learned, parentage=parentage_scores(cohort, fits.likelihood, fits.prior))
     priors = learned.priors and allow_for_tails(learned.priors, len(sample.reads))
-    return replace(learned, priors=priors, sites=0 if sample.has_few_samples else len(sample.reads))
+    return replace(learned, priors=priors, sites=0 if has_few_samples else len(sample.reads))

@@ -11,8 +11,8 @@ from polygeno.oracle.pilot import Pilot, read_pilot
 from polygeno.oracle.question import Grid, Target
 from polygeno.oracle.rates import Site
 from polygeno.oracle.search import Answer, answer, grid_sites
-from polygeno.output import atomic_output, refuse_overwriting
-from polygeno.tables import format_row
+from polygeno.output import refuse_overwriting, text_output
+from polygeno.tables import delimiter_for, format_row
 
 _log = logging.getLogger(__name__)
 
@@ -97,7 +97,7 @@ def write_cases(
     inputs: Sequence[str | None],
 ) -> None:
     rows = [case.row() for case in cases]
-    with atomic_output(output, inputs) as file:
+    with text_output(output, inputs) as file:
         if plot is not None:
             from polygeno.report.oracle_plot import save_oracle_plot
 
@@ -105,6 +105,7 @@ def write_cases(
             save_oracle_plot(rows, plot, "depth" if target.depth is None else "error")
         if by_dosage or joint:
             rows = [row for case in cases for row in _detailed_rows(case, joint)]
-        file.write("".join(map(format_row, [rows[0], *(row.values() for row in rows)])).encode())
+        for cells in [rows[0], *(row.values() for row in rows)]:
+            file.write(format_row(cells, delimiter_for(output)).encode())
         file.flush()
     _warn_of_misses(cases, target)

@@ -7,10 +7,13 @@ import numpy as np
 from polygeno.arrays import UNKNOWN, Cohort
 from polygeno.errors import OptionError, PolygenoError
 from polygeno.limits import MAX_PLOIDY
-from polygeno.names import KnownNames, nearest, some_names
+from polygeno.names import KnownNames, likely_misspelling, nearest, some_names
 from polygeno.samples.pedigree import Individual, Pedigree, oldest_first
 from polygeno.samples.ploidy import settle_ploidies
 from polygeno.samples.sheet import read_sheet
+
+# Each is compared with every sample, and a deep pedigree has thousands.
+_MOST_NAMES_COMPARED = 100
 
 
 def build_cohort(
@@ -54,7 +57,7 @@ def build_cohort(
     listed = {entry.sample for entry in entries}
     if entries and (unlisted := [sample for sample in samples if sample not in listed]):
         notes.append(f"samples that {sheet} leaves out: {some_names(unlisted)}")
-    notes += _notes_on_parents(unsequenced)
+    notes += _notes_on_parents(unsequenced, all_samples)
     populations, population_notes = _number_populations(sequenced, unsequenced)
 
     index = {individual: number for number, individual in enumerate(individuals)}
@@ -110,10 +113,13 @@ def _make_family(sequenced: Sequence[Individual], parents: Sequence[Individual])
         child.parents = pair
 
 
-def _notes_on_parents(unsequenced: Sequence[Individual]) -> list[str]:
+def _notes_on_parents(unsequenced: Sequence[Individual], all_samples: Sequence[str]) -> list[str]:
     notes = []
     if never := [parent.name for parent in unsequenced if parent.name and not parent.samples]:
         notes.append(f"parents never sequenced, inferred from their offspring: {some_names(never)}")
+    for name in never[:_MOST_NAMES_COMPARED]:
+        if close := likely_misspelling(name, all_samples):
+            notes.append(f"parent {name!r} is not in the VCF; did you mean {close!r}?")
     if left_out := [parent.name for parent in unsequenced if parent.samples]:
         notes.append(
             f"parents not among the chosen samples, so unsequenced: {some_names(left_out)}"

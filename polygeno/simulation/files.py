@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
-from os.path import realpath
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from numpy.typing import NDArray
 from polygeno import __version__
 from polygeno.arrays import Cohort, Ints
 from polygeno.errors import OptionError, PolygenoError
-from polygeno.output import atomic_output
+from polygeno.output import GZIP_SUFFIXES, atomic_output, refuse_sharing
 from polygeno.simulation.blocks import Block, chromosome_sizes, simulate_blocks
 from polygeno.simulation.cohort import make_cohort
 from polygeno.simulation.design import BASES, Design
@@ -90,7 +89,7 @@ def _truth_writer(
 ) -> Callable[[Block], None]:
     """Blanks have no genotype, so no column."""
     file = files.enter_context(atomic_output(path, [design.sample_sheet]))
-    compressed = path.lower().endswith((".gz", ".bgz"))
+    compressed = path.lower().endswith(GZIP_SUFFIXES)
 
     def write(text: bytes) -> None:
         file.write(bgzf.compress(text, DEFAULT_LEVEL) if compressed else text)
@@ -116,9 +115,7 @@ def write_simulation(
     command: str,
 ) -> None:
     """`container` has the VCF's output_type, level and write_index."""
-    paths = [realpath(path) for path in (output or "-", truth, parent_vcf) if path is not None]
-    if len(set(paths)) < len(paths):
-        raise OptionError("-o, --truth and --parent-vcf each need a place of their own")
+    refuse_sharing(output, {"--truth": truth, "--parent-vcf": parent_vcf})
     if parent_vcf is not None and design.settings.model != "allo":
         raise OptionError("--parent-vcf goes with --model allo")
     cohort, inputs = make_cohort(design), [design.sample_sheet]

@@ -122,14 +122,14 @@ class VcfReader:
 
     def learning_sample(self, count: int) -> list[Batch]:
         """Records spread evenly over a file, or the first of a pipe, which `batches` replays."""
-        count = self._holdable(count)
-        total = self.survey().records
         if self._pipe:
-            return list(self._batched(self._pipe.first(count)))
-        count = min(count, total)
-        wanted = {(2 * step + 1) * total // (2 * count) for step in range(count)}
-        records = enumerate(self._source.records())
-        return list(self._batched(record for index, record in records if index in wanted))
+            self.survey()
+            return list(self._batched(self._pipe.first(self._holdable(count))))
+        # One pass serves the survey too, since no other thread has work before it ends.
+        records = self._source.records() if self._is_surveyed else self._surveyed_records()
+        sample = _spread_sample(records, max(self._holdable(2 * count) // 2, 1))
+        self._require_depths()
+        return list(self._batched(sample))
 
     def batches(self, max_sites: int = 256, flank: int = 0) -> Iterator[Batch]:
         """Every record of the regions, in order, and from a file `flank` more on each side."""
@@ -201,6 +201,19 @@ class VcfReader:
                 f"and none of {wanted}; name the field with --depth-field, or count the reads "
                 "with `bcftools mpileup -a AD`"
             )
+
+
+def _spread_sample(records: Iterable[Record], count: int) -> list[Record]:
+    """Near-evenly spaced, though their number is unknown. It holds up to twice `count` at once."""
+    held: list[Record] = []
+    stride = 1
+    for index, record in enumerate(records):
+        if index % stride == 0:
+            held.append(record)
+            if len(held) == 2 * count:
+                held, stride = held[::2], 2 * stride
+    count = min(count, len(held))
+    return [held[(2 * step + 1) * len(held) // (2 * count)] for step in range(count)]
 
 
 def _choose_columns(

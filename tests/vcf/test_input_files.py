@@ -185,7 +185,9 @@ def test_a_missing_last_newline_is_warned_of_once(tmp_path, caplog):
 @pytest.mark.parametrize("output_type", ["v", "z", "u", "b"])
 def test_the_learning_sample_is_even_in_any_container(tmp_path, output_type):
     with VcfReader(contained(tmp_path, long_text(5000), output_type)) as reader:
-        assert positions(reader, reader.learning_sample(5)) == [501, 1501, 2501, 3501, 4501]
+        sample = positions(reader, reader.learning_sample(50))
+        assert sample == pytest.approx(range(50, 5000, 100), abs=64)
+        assert positions(reader, reader.learning_sample(50)) == sample
         assert len(positions(reader, reader.learning_sample(9999))) == 5000
         shares = [reader.progress for _ in reader.batches(1250)]
         assert shares == [0.25, 0.5, 0.75, 1]
