@@ -6,9 +6,10 @@ export PATH := $(BIN):$(PATH)
 .PHONY: test lint bench bench-all test_data
 
 test: $(VENV)/.installed
-	@# Compile the two engines side by side, or every test worker would compile both.
-	polygeno fit test_data/panel.vcf.gz --ploidy 4 --linkage --quiet > /dev/null & \
-		polygeno fit test_data/cross.vcf.gz --ploidy 4 --parents P1,P2 --quiet > /dev/null; wait
+	@# Compile the three engines side by side, or every test worker would compile each.
+	for options in --linkage '--model f1' '--model f1pp'; do \
+		polygeno fit test_data/panel.vcf.gz --ploidy 4 $$options --quiet > /dev/null & \
+	done; wait
 	$(BIN)/pytest -n auto --maxprocesses 4
 
 lint: $(VENV)/.installed

@@ -5,6 +5,7 @@ prior. Laplace's approximation gives each mode's share of the posterior.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 from polygeno.arrays import Bools, Floats, Floats32, Ints, Ints32
@@ -28,6 +29,7 @@ from polygeno.model.optimize import (
     place_trial,
     plan_step,
 )
+from polygeno.model.priors.pedigree import Pedigree
 from polygeno.model.priors.population import start_population
 from polygeno.model.reads import FIRST_ERROR, outlier_share
 from polygeno.model.site import index_counts, merge_units
@@ -214,5 +216,13 @@ def _fit_sites(
 
 
 # A cache each, since a kernel has one signature.
-fit_populations = kernel(_fit_sites, variant="population", allocates=False)
-fit_pedigrees = kernel(_fit_sites, variant="pedigree", allocates=False)
+_fit_populations = kernel(_fit_sites, variant="population", allocates=False)
+_fit_pedigrees = kernel(_fit_sites, variant="pedigree", allocates=False)
+_fit_meioses = kernel(_fit_sites, variant="meiosis", allocates=False)
+
+
+def kernel_for(prior: Prior) -> Callable[..., None]:
+    """`_fit_sites`, compiled for this kind of prior."""
+    if not isinstance(prior, Pedigree):
+        return _fit_populations
+    return _fit_pedigrees if prior.meiosis is None else _fit_meioses

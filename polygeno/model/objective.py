@@ -10,12 +10,8 @@ from numba.extending import overload
 
 from polygeno.arrays import Floats
 from polygeno.compiled import SUBROUTINE_OPTIONS, spliced
-from polygeno.model.priors.pedigree import (
-    Pedigree,
-    counted_twice,
-    fill_pedigree,
-    meiosis_gradient,
-)
+from polygeno.model.priors.offspring import meiosis_gradient, renew_offspring
+from polygeno.model.priors.pedigree import Pedigree, counted_twice, fill_pedigree
 from polygeno.model.priors.population import Population, fill_population, population_scores
 from polygeno.model.priors.segregation import report_families
 from polygeno.model.reads import (
@@ -61,10 +57,10 @@ def population_of(prior: Population) -> Population:
 
 def _pedigree_posterior(prior: Pedigree, site: Site, x: Floats, gradient: Floats) -> float:
     _, layout, units, tables = site
-    total = fill_pedigree(prior, layout, units, x, tables)
+    renew_offspring(prior.meiosis, prior.graph, layout, x)
+    total = fill_pedigree(prior, units, x, tables)
     total += apply_bayes(layout, units, x, tables) - counted_twice(prior.graph, units, tables)
-    if prior.meiosis.reduction >= 0:
-        meiosis_gradient(prior, layout, units, x, tables, gradient)
+    meiosis_gradient(prior.meiosis, prior.graph, prior.beliefs, layout, units, x, tables, gradient)
     return total
 
 

@@ -6,8 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from polygeno.arrays import UNKNOWN, Cohort, Floats, Floats32, Ints, Ints32
-from polygeno.model import engine
-from polygeno.model.engine import SiteFits
+from polygeno.model.engine import SiteFits, kernel_for
 from polygeno.model.genotypes import stack_by_ploidy
 from polygeno.model.hyperpriors import logit, make_parameters
 from polygeno.model.learned import Learned
@@ -157,7 +156,8 @@ class Problem:
         return Pedigree(
             population,
             graph._replace(offspring=graph.offspring.copy()),
-            meiosis._replace(
+            meiosis
+            and meiosis._replace(
                 gametes=meiosis.gametes.copy(),
                 pull=meiosis.pull.copy(),
                 scratch=meiosis.scratch.copy(),
@@ -219,8 +219,5 @@ class Problem:
         modes = allocate_modes(search, size, genotypes, individuals)
         arguments = self.site(), self.parameters, search, allocate_climb(size), modes
         reads = np.require(reads, np.int32, ["C", "W"])
-        if isinstance(prior, Pedigree):
-            engine.fit_pedigrees(prior, *arguments, reads, fits)
-        else:
-            engine.fit_populations(prior, *arguments, reads, fits)
+        kernel_for(prior)(prior, *arguments, reads, fits)
         return fits

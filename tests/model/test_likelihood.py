@@ -30,8 +30,8 @@ def evaluate(problem, reads, x, parent_frequency=None):
     climb = allocate_climb(len(x))
     search = problem.search._replace(warm=True, tolerance=np.inf, probe=0.0)
     modes = allocate_modes(search, len(x), *fits.posterior.shape[1:])
-    kernel = engine.fit_pedigrees if problem.families.couples else engine.fit_populations
     prior = problem.prior(parent_frequency)
+    kernel = engine.kernel_for(prior)
     kernel(prior, problem.site(), problem.parameters, search, climb, modes, reads, fits)
     return fits, climb.gradient
 

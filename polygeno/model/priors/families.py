@@ -125,14 +125,16 @@ class Families:
         _, first, kind = np.unique(table.round(14), axis=0, return_index=True, return_inverse=True)
         return first[kind]
 
-    def meiosis(self, layout: Layout, first_parameter: int) -> Meiosis:
+    def meiosis(self, layout: Layout, first_parameter: int) -> Meiosis | None:
+        if not self.estimates_meiosis:
+            return None
         # An odd ploidy has no parents: any tables will fill its place.
         ploidies = [int(ploidy + ploidy % 2) for ploidy in layout.ploidy]
         counts = self.pairing_parameters()
         bivalent = stack_by_ploidy([meiosis.bivalent_gametes(k) for k in ploidies])
         gametes = np.zeros((len(self.parents), bivalent.shape[1], bivalent.shape[3]))
         return Meiosis(
-            reduction=first_parameter if self.estimates_meiosis else UNKNOWN,
+            reduction=first_parameter,
             first_pairing=np.where(counts, first_parameter + 1 + row_offsets(counts)[:-1], UNKNOWN),
             random_pairing=stack_by_ploidy([meiosis.random_pairing(k) for k in ploidies]),
             bivalent=bivalent,

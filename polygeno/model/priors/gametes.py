@@ -12,7 +12,7 @@ from polygeno.model.vectormath import logistic
 
 
 class Meiosis(NamedTuple):
-    reduction: int  # index of the logit of double reduction, or -1 if no table ever changes
+    reduction: int  # index of the logit of double reduction
     first_pairing: Ints  # [parent] index of its first pairing parameter, or -1
     random_pairing: Floats  # [block, dosage, configuration]
     bivalent: Floats  # [block, dosage, configuration, gamete]

@@ -12,17 +12,17 @@ import math
 from typing import NamedTuple
 
 from polygeno.arrays import Floats, Ints
-from polygeno.compiled import inlined, subroutine
-from polygeno.model.priors.gametes import Meiosis, mix_gametes
+from polygeno.compiled import inlined, spliced, subroutine
+from polygeno.model.priors.gametes import Meiosis
 from polygeno.model.priors.population import PRIOR_FLOOR, Population
 from polygeno.model.reads import outlier_share
-from polygeno.model.site import Layout, Tables, Units
+from polygeno.model.site import Tables, Units
 from polygeno.model.vectormath import log
 
 # Share of offspring whose dosage is uniform, whatever their parents'. It is updog's.
 STRAY = 0.001
 _MAX_SWEEPS = 40
-_NEGLIGIBLE = 1e-11
+NEGLIGIBLE = 1e-11
 _TINY = 1e-100
 
 
@@ -58,7 +58,7 @@ class Beliefs(NamedTuple):
 class Pedigree(NamedTuple):
     population: Population
     graph: Graph
-    meiosis: Meiosis
+    meiosis: Meiosis | None  # None unless pairing or double reduction is estimated
     beliefs: Beliefs
 
 
@@ -91,23 +91,6 @@ def _rescale(values: Floats) -> float:
     for i in range(len(values)):
         values[i] = values[i] / total + _TINY
     return total
-
-
-@subroutine
-def _unite_gametes(graph: Graph, meiosis: Meiosis) -> None:
-    for family in range(len(graph.pairs)):
-        mother, father = family_parents(graph, family)
-        for pair in range(graph.pairs[family]):
-            first, second = split_pair(graph, family, pair)
-            offspring = graph.offspring[family, pair]
-            for dosage in range(len(offspring)):
-                offspring[dosage] = 0.0
-            for egg in range(graph.dosages[mother] // 2 + 1):
-                for pollen in range(graph.dosages[father] // 2 + 1):
-                    offspring[egg + pollen] += (
-                        meiosis.gametes[mother, first, egg]
-                        * meiosis.gametes[father, second, pollen]
-                    )
 
 
 @subroutine
@@ -237,7 +220,7 @@ def _fill_children(graph: Graph, beliefs: Beliefs, units: Units, tables: Tables)
                 prior[u] = 0.0
         for pair in range(graph.pairs[family]):
             belief = beliefs.belief[family, pair]
-            if belief < _NEGLIGIBLE:
+            if belief < NEGLIGIBLE:
                 continue
             marginal = beliefs.marginal[graph.twin[family, pair], start:stop]
             for u in range(size):
@@ -256,29 +239,23 @@ def _fill_children(graph: Graph, beliefs: Beliefs, units: Units, tables: Tables)
                 prior[u] = (1 - STRAY) * prior[u] / total[u] + STRAY / dosages
 
 
-@subroutine
-def fill_pedigree(
-    pedigree: Pedigree, layout: Layout, units: Units, x: Floats, tables: Tables
-) -> float:
+@spliced
+def fill_pedigree(pedigree: Pedigree, units: Units, x: Floats, tables: Tables) -> float:
     """Write the priors of parents and children; return their log-likelihood less `log_scale`.
 
     Founders that belong to a population come with their prior filled in.
     """
-    graph, beliefs, meiosis = pedigree.graph, pedigree.beliefs, pedigree.meiosis
+    graph, beliefs = pedigree.graph, pedigree.beliefs
     outliers = outlier_share(x)
     for parent in range(len(graph.group)):
         group = graph.group[parent]
         unit, dosages = units.group_start[group], graph.dosages[parent]
-        if meiosis.reduction >= 0:
-            mix_gametes(meiosis, parent, layout.group_block[group], dosages - 1, x, x, False)
         for dosage in range(dosages):
             if pedigree.population.of_group[group] < 0:
                 tables.prior[dosage, unit] = graph.founder[parent, dosage]
             reads = (1 - outliers) * tables.likelihood[dosage, unit]
             reads += outliers * tables.outlier_likelihood[unit]
             beliefs.own[parent, dosage] = tables.prior[dosage, unit] * reads
-    if meiosis.reduction >= 0:
-        _unite_gametes(graph, meiosis)
     log_likelihood = _weigh_pairs(graph, beliefs, units, outliers, tables)
 
     for edge in range(len(graph.edge_parent)):
@@ -320,42 +297,3 @@ def counted_twice(graph: Graph, units: Units, tables: Tables) -> float:
         for unit in range(start, stop):
             total += units.weight[unit] * tables.log_marginal[unit]
     return total
-
-
-@subroutine
-def meiosis_gradient(
-    pedigree: Pedigree, layout: Layout, units: Units, x: Floats, tables: Tables, gradient: Floats
-) -> None:
-    """Add the slopes in the pairing and double reduction parameters."""
-    graph, beliefs, meiosis = pedigree.graph, pedigree.beliefs, pedigree.meiosis
-    outliers = outlier_share(x)
-    for family in range(len(graph.pairs)):
-        mother, father = family_parents(graph, family)
-        start, stop = child_units(graph, units, family)
-        first_child = graph.edge_start[family] + 2 - graph.selfed[family]
-        weight, pull = units.weight[start:stop], beliefs.scratch[0]
-        for pair in range(graph.pairs[family]):
-            if beliefs.belief[family, pair] < _NEGLIGIBLE:
-                continue
-            marginal = beliefs.marginal[pair, start:stop]
-            for dosage in range(graph.child_dosages[family]):
-                likelihood, total = tables.likelihood[dosage, start:stop], 0.0
-                for u in range(stop - start):
-                    total += weight[u] * likelihood[u] / marginal[u]
-                total *= 1 - outliers
-                for edge in range(first_child, graph.edge_start[family + 1]):
-                    total += beliefs.to_family[edge, dosage] / beliefs.through[edge, pair]
-                pull[dosage] = (1 - STRAY) * beliefs.belief[family, pair] * total
-            first, second = split_pair(graph, family, pair)
-            for egg in range(graph.dosages[mother] // 2 + 1):
-                for pollen in range(graph.dosages[father] // 2 + 1):
-                    both = pull[egg + pollen]
-                    meiosis.pull[mother, first, egg] += (
-                        both * meiosis.gametes[father, second, pollen]
-                    )
-                    meiosis.pull[father, second, pollen] += (
-                        both * meiosis.gametes[mother, first, egg]
-                    )
-    for parent in range(len(graph.group)):
-        block = layout.group_block[graph.group[parent]]
-        mix_gametes(meiosis, parent, block, graph.dosages[parent] - 1, x, gradient, True)
