@@ -41,4 +41,6 @@ def main() -> None:
     atexit.register(gc.freeze)
     # A thread that returns from a kernel waits this long for another to give up the GIL.
     sys.setswitchinterval(0.0005)
+    # Once glibc has seen so large a block freed, it reuses arrays' memory and maps less afresh.
+    bytes(16 << 20)
     run(polygeno)

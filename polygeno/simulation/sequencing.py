@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.random import Generator
-from scipy.special import expit
 
 from polygeno.arrays import Cohort, Floats, Ints
+from polygeno.model.hyperpriors import expit
 from polygeno.model.reads import concentration, contaminated, read_weight
 from polygeno.simulation.design import Design
 
@@ -27,7 +27,7 @@ class ReadParameters:
 def _dirichlet_weights(alpha: Floats, all_small: bool, rng: Generator) -> Floats:
     """In proportion to a Dirichlet draw along the first axis."""
     if not all_small:
-        return rng.gamma(alpha)
+        return rng.standard_gamma(alpha)
     # Gamma draws of small shape all underflow; gamma(a) is gamma(a + 1) × uniform^(1/a).
     with np.errstate(divide="ignore"):
         logs = np.log(rng.gamma(alpha + 1)) - rng.exponential(size=alpha.shape) / alpha
