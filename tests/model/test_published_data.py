@@ -45,6 +45,14 @@ def log_posterior(reads, is_parent, parents, bias, overdispersion, error):
     )
 
 
+def test_sweetpotato_cross_agrees_with_updog_when_the_parents_are_inferred(fit):
+    calls = fit("real/sweetpotato_f1.vcf.gz", "--ploidy 6 --model f1 --no-learn --no-outliers")
+    offspring = ~np.isin(calls.samples, ["PARENT1", "PARENT2"])
+    sites = beside_updog(calls, "updog_sweetpotato_f1.tsv", offspring)
+    agreement = np.concatenate([same for _, _, same in sites]).mean()
+    assert agreement >= 0.95
+
+
 def test_sweetpotato_cross_agrees_with_updog_or_fits_better(fit):
     options = "--ploidy 6 --model f1 --no-learn --no-outliers --parents PARENT1,PARENT2"
     calls = fit("real/sweetpotato_f1.vcf.gz", options)

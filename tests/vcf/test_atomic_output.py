@@ -1,12 +1,13 @@
 """Files appear whole or not at all."""
 
+import gzip
 import os
 import threading
 
 import pytest
 
 from polygeno.errors import OptionError, PolygenoError
-from polygeno.output import atomic_output
+from polygeno.output import atomic_output, refuse_sharing, text_output
 
 
 def write(path, data=b"new", **options):
@@ -77,3 +78,25 @@ def test_places_that_cannot_be_written_are_named(tmp_path):
 def test_a_full_disk_is_named():
     with pytest.raises(PolygenoError, match="cannot write /dev/full: No space left"):
         write("/dev/full")
+
+
+@pytest.mark.parametrize(("name", "unpack"), [("t.tsv", bytes), ("t.TSV.GZ", gzip.decompress)])
+def test_text_is_compressed_as_its_name_says(tmp_path, name, unpack):
+    with text_output(str(tmp_path / name)) as file:
+        file.write(b"new")
+    assert unpack((tmp_path / name).read_bytes()) == b"new"
+
+
+@pytest.mark.parametrize(
+    ("output", "others"),
+    [
+        (None, {"--second": "/dev/stdout"}),
+        ("a.bcf", {"--second": "./a.bcf"}),
+        ("a.bcf", {"--second": "a.bcf.csi"}),
+        ("a.bcf", {"--first": "b", "--second": "b"}),
+    ],
+)
+def test_two_outputs_cannot_share_a_place(output, others):
+    with pytest.raises(OptionError, match="--second would go to the same place"):
+        refuse_sharing(output, others)
+    refuse_sharing(os.devnull, dict.fromkeys(others, os.devnull))
