@@ -25,6 +25,8 @@ _LEAST_SCORE = 4.0
 _FOUNDERS, _FOUNDERS_IF_DIVERSE, _MOST_FOUNDERS = (16, 24, 12, 20), (16, 24, 32, 40), 48
 # A cross has 8, but spare ones ease the way out of a poor optimum.
 _FOUNDERS_OF_CROSS = (12, 10, 14, 16)
+# Fits are added, within these bounds, while one more would mend about this share of the calls.
+_FEWEST_FITS, _MOST_FITS, _WORTH_A_FIT = 2, 6, 0.001
 # Sweeps before the read model is refitted, after that, and after the held-out reads come back.
 _EARLY_SWEEPS, _LATE_SWEEPS, _LAST_SWEEPS = 12, 6, 8
 # A fit with less resolution than this has not told its founders apart.
@@ -66,6 +68,17 @@ class _Fit(NamedTuple):
 
 def _consensus(fits: list[_Fit]) -> Floats32:
     return from_logs(floored_logs([fit.predicted for fit in fits]).mean(axis=0))
+
+
+def _are_enough(fits: list[_Fit], likelihood: Floats32, planned: int) -> bool:
+    """The mean of n fits has 1 / n of their variance, and wrong calls follow that variance."""
+    count = len(fits)
+    # Fits that have found no founders agree, and yet the next may find some.
+    if count < _FEWEST_FITS or not all(fit.is_resolved for fit in fits[-_FEWEST_FITS:]):
+        return count >= planned
+    posteriors = np.array([normalised(fit.predicted * likelihood) for fit in fits])
+    variance = posteriors.var(axis=0, ddof=1).sum(axis=1).mean()
+    return bool(variance / (count * (count + 1)) < _WORTH_A_FIT)
 
 
 class Neighbours:
@@ -123,17 +136,19 @@ class Neighbours:
         """Each fit starts afresh, but with the read model that those before it have led to."""
         fits: list[_Fit] = []
         plan = _FOUNDERS_OF_CROSS if self._is_cross else _FOUNDERS
-        for turn in range(len(plan)):
+        for turn in range(_MOST_FITS):
             if turn == 2 and not self._is_cross and fits[0].is_resolved and fits[1].is_resolved:
                 gains = log_ratio(fits[1].trial, fits[0].trial, evidence.likelihood)
                 plan = _FOUNDERS_IF_DIVERSE if gains[unheard].sum() > 0 else plan
-            pairs = round(plan[turn] / 2 * max(int(self._ploidy.max()), 4) / 4)
+            pairs = round(plan[turn % len(plan)] / 2 * max(int(self._ploidy.max()), 4) / 4)
             founders = min(2 * pairs, _MOST_FOUNDERS)
             # Sides push the founders apart, at the price of a worse optimum where they are untrue.
             keep_sides = self._is_cross or (turn > 0 and not fits[-1].is_resolved)
             fits.append(self._fit(evidence, fallback, sites, unheard, founders, keep_sides, random))
             if fits[-1].is_resolved:
                 evidence = self._refreshed(evidence, _consensus(fits), fallback)
+            if _are_enough(fits, evidence.likelihood, len(plan)):
+                break
         return evidence, fits
 
     def _describe(self, evidence: Evidence) -> Sites:

@@ -9,7 +9,7 @@ from polygeno.arrays import Cohort
 from polygeno.linkage.dosages import from_logs, moments, normalised
 from polygeno.linkage.evidence import Refitter
 from polygeno.linkage.mosaic import Mosaic, Sites
-from polygeno.linkage.neighbours import Neighbours
+from polygeno.linkage.neighbours import Neighbours, _are_enough, _Fit
 from polygeno.linkage.pooling import fit_exponents, with_fallback
 from polygeno.linkage.screening import find_loci, linkage_score
 from polygeno.linkage.sweep import MISCOPY
@@ -114,6 +114,17 @@ def test_priors_follow_the_truth_and_not_the_noise_in_own_reads(switch, most_ech
     assert (mean - dosage).std() < 0.95 * (moments(evidence.prior)[0] - dosage).std()
     noise = 4 * (alt_reads / depth - 0.005) / 0.99 - dosage
     assert abs(np.polyfit(noise.ravel(), (mean - dosage).ravel(), 1)[0]) < most_echo
+
+
+@pytest.mark.parametrize(
+    ("chances", "is_resolved", "enough"),
+    [([0.9], True, False), ([0.9, 0.91], True, True), ([0.9, 0.6], True, False),
+     ([0.5, 0.5], False, False), ([0.5] * 4, False, True)],
+)  # fmt: skip
+def test_fits_are_added_until_those_that_found_founders_agree(chances, is_resolved, enough):
+    priors = [np.array([[[chance], [1 - chance]]]) for chance in chances]
+    fits = [_Fit(prior, prior, np.zeros((1, 2)), is_resolved) for prior in priors]
+    assert _are_enough(fits, np.ones((1, 2, 1)), planned=4) == enough
 
 
 def test_unlinked_sites_lend_nothing():
