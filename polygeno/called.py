@@ -2,7 +2,9 @@
 
 import json
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -39,15 +41,38 @@ class CalledFile:
     @property
     def parents(self) -> list[str]:
         """The parents of a family model, in the order of INFO/PDS."""
-        try:
-            names = json.loads(["[]", *self.reader.header.values("polygeno_parents")][-1])
-        except ValueError:
-            names = None
-        if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
-            raise PolygenoError(
-                f"{self.name}: ##polygeno_parents is damaged; run polygeno fit anew"
-            )
-        return names
+        return self._listed("parents", self._recorded("parents", []), str)
+
+    @property
+    def parent_ploidies(self) -> dict[str, int]:
+        ploidies = self._recorded("families", {}).get("parent_ploidies", [])
+        return dict(zip(self.parents, self._listed("families", ploidies, int), strict=False))
+
+    @property
+    def parent_samples(self) -> list[str]:
+        """A parent's replicates have names of their own."""
+        samples = self._recorded("families", {}).get("parent_samples", self.parents)
+        return self._listed("families", samples, str)
+
+    @property
+    def has_later_generations(self) -> bool:
+        return bool(self._recorded("families", {}).get("later_generations"))
+
+    def _recorded(self, key: str, absent: Any) -> Any:
+        """The JSON of a header line that `provenance.py` wrote, of the type of `absent`."""
+        lines = self.reader.header.values(f"polygeno_{key}")
+        with suppress(ValueError):
+            if isinstance(value := json.loads(lines[-1]) if lines else absent, type(absent)):
+                return value
+        raise self._damaged(key)
+
+    def _listed(self, key: str, values: Any, kind: type) -> list[Any]:
+        if not isinstance(values, list) or not all(isinstance(value, kind) for value in values):
+            raise self._damaged(key)
+        return values
+
+    def _damaged(self, key: str) -> PolygenoError:
+        return PolygenoError(f"{self.name}: ##polygeno_{key} is damaged; run polygeno fit anew")
 
 
 def site_name(chunk: Chunk, site: int) -> str:

@@ -1,13 +1,11 @@
 """A whole run: learn from a sample of the sites, then chunks to threads to ordered output."""
 
-import json
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from polygeno import __version__
 from polygeno.arrays import Cohort, Depths, Status
 from polygeno.model.caller import CHUNK_SITES, Caller, Fitted
 from polygeno.model.learn import learn, learning_sites, needs_sites
@@ -35,10 +33,12 @@ def learn_study(
     settings: Settings,
     panel: ParentPanel | None,
     workers: Workers,
+    replay: bool,
 ) -> Study:
+    """`replay` says that the input will be fitted next."""
     batches = []
     if needs_sites(cohort, settings):
-        batches = reader.learning_sample(learning_sites(len(cohort.samples)))
+        batches = reader.learning_sample(learning_sites(len(cohort.samples)), replay)
     chunks = list(workers.map(reader.parse, batches))
     nothing = Depths.from_counts(np.zeros((0, len(cohort.samples), 2), np.int32))
     depths = Depths.concatenate([nothing, *(chunk.depths for chunk in chunks)])
@@ -52,20 +52,6 @@ def learn_study(
     caller = Caller(cohort, settings, learned, Thresholds())
     fits = workers.map(lambda chunk: (chunk, _fit(chunk, caller, panel)), chunks)
     return Study(cohort, settings, learned, learn_relatedness(fits, caller))
-
-
-def provenance(study: Study, command: str) -> list[tuple[str, str]]:
-    """The header lines that say how the calls were made."""
-    cohort, learned = study.cohort, study.learned
-    shared = {"model": learned.model, "sites": learned.sites, "priors": learned.priors}
-    if learned.contamination:
-        shared["contamination"] = learned.contamination
-    if study.settings.linkage:
-        shared["linkage"] = study.settings.linkage
-    lines = [("version", __version__), ("command", command), ("learned", json.dumps(shared))]
-    if len(cohort.parents):
-        lines.append(("parents", json.dumps([cohort.names[parent] for parent in cohort.parents])))
-    return [(f"polygeno_{key}", value) for key, value in lines]
 
 
 @dataclass(frozen=True)

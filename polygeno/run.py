@@ -18,6 +18,7 @@ from polygeno.model.settings import FAMILY_MODELS, Settings, Thresholds
 from polygeno.output import refuse_overwriting, refuse_sharing, require_writable, text_output
 from polygeno.parent_panel import ParentPanel
 from polygeno.progress import Progress
+from polygeno.provenance import provenance
 from polygeno.sample_table import write_sample_table
 from polygeno.samples import build_cohort
 from polygeno.study import (
@@ -69,7 +70,9 @@ def _check_saved(job: Job, study: Study, reader: VcfReader) -> None:
 
 
 @contextmanager
-def _started(job: Job) -> Iterator[tuple[VcfReader, Study, ParentPanel | None, Workers, Progress]]:
+def _started(
+    job: Job, will_fit: bool
+) -> Iterator[tuple[VcfReader, Study, ParentPanel | None, Workers, Progress]]:
     """The input open, and all that sites share learned or loaded."""
     study = None if job.learned is None else read_study(job.learned)
     depth_field = job.depth_field or (study.depth_field if study else None)
@@ -89,13 +92,19 @@ def _started(job: Job) -> Iterator[tuple[VcfReader, Study, ParentPanel | None, W
         check_model(cohort, settings)
         panel = ParentPanel(job.parent_vcf) if job.parent_vcf else None
         if study is None:
-            study = pipeline.learn_study(reader, cohort, settings, panel, workers)
+            study = pipeline.learn_study(reader, cohort, settings, panel, workers, will_fit)
         yield reader, study, panel, workers, progress
         progress.summary[:0] = [describe_input(reader, cohort), *notes, *describe_learned(study)]
 
 
 def run_learn(job: Job, output: str | None) -> None:
-    with text_output(output, job.inputs) as file, _started(job) as (_, study, *_):
+    with (
+        text_output(output, job.inputs) as file,
+        _started(job, will_fit=False) as (reader, study, *_),
+    ):
+        # A pipe that is left unread fails the command that feeds it.
+        for _batch in reader.batches() if reader.is_stream else ():
+            pass
         write_study(file, replace(study, depth_field=job.depth_field))
         file.flush()
 
@@ -114,10 +123,13 @@ def run_fit(
         require_writable(path)
     check_index(output, resolve_type(output, container["output_type"]), container["write_index"])
     refuse_sharing(output, {"--sample-table": sample_table})
-    with _started(job) as (reader, study, panel, workers, progress), ExitStack() as files:
+    with (
+        _started(job, will_fit=True) as (reader, study, panel, workers, progress),
+        ExitStack() as files,
+    ):
         caller = Caller(study.cohort, study.settings, study.learned, thresholds)
         table = sample_table and files.enter_context(text_output(sample_table, job.inputs))
-        header = pipeline.provenance(study, command)
+        header = provenance(study, command, reader.instead_of_ad)
         with VcfWriter(output, reader, tags=caller.tags, provenance=header, **container) as writer:
             tally = pipeline.genotype(
                 reader, writer, caller, study, panel, workers, by_sample=bool(table),

@@ -30,6 +30,17 @@ class Study:
     relatedness: dict[str, Any] | None = None
     depth_field: str | None = None  # as --depth-field gave it
 
+    @property
+    def couples(self) -> set[frozenset[int]]:
+        """The parents of each family."""
+        pairs = zip(self.cohort.mother.tolist(), self.cohort.father.tolist(), strict=True)
+        return {frozenset(pair) for pair in pairs if UNKNOWN not in pair}
+
+    @property
+    def family_models(self) -> list[str]:
+        kinds = sorted({("s1", "f1")[len(couple) - 1] for couple in self.couples})
+        return [kind + "pp" * self.settings.preferential_pairing for kind in kinds]
+
 
 def _content(saved: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in saved.items() if key not in _HEAD}
@@ -120,7 +131,9 @@ def options_difference(study: Study, given: dict[str, Any], depth_field: str | N
         for name, value in given.items()
         if (saved := getattr(study.settings, name)) != value
     ]
-    if study.depth_field and depth_field:
+    if depth_field and not study.depth_field:
+        changes.append(("no --depth-field", f"--depth-field {depth_field}"))
+    elif depth_field:
         then, now = (wanted_fields(named, "")[0].tags for named in (study.depth_field, depth_field))
         if then != now:
             changes.append((f"--depth-field {study.depth_field}", depth_field))

@@ -39,13 +39,8 @@ def _describe_model(study: Study) -> str:
     cohort, settings, learned = study.cohort, study.settings, study.learned
     parts = []
     if len(cohort.parents):
-        children = cohort.mother != UNKNOWN
-        couples = {
-            frozenset(c) for c in zip(cohort.mother[children], cohort.father[children], strict=True)
-        }
-        kinds = sorted({("s1", "f1")[len(couple) - 1] for couple in couples})
-        name = " and ".join(kind + "pp" * settings.preferential_pairing for kind in kinds)
-        families = _count(len(couples), "family", "families")
+        name = " and ".join(study.family_models)
+        families = _count(len(study.couples), "family", "families")
         parts.append(f"{name}, {families} of {_count(len(cohort.parents), 'parent')}")
     if learned.support or settings.population_model != "auto" or not parts:
         behind = [

@@ -22,6 +22,7 @@ class Parent:
     name: str
     place: int | None  # in INFO/PDS
     column: int | None  # among the chosen samples
+    ploidy: int  # as it was fitted, or 0
 
     def dosage(self, chunk: Chunk, site: int, calls: Ints) -> int:
         """PDS, which parents without reads have too; for a parent not in it, the call."""
@@ -44,7 +45,9 @@ class Family:
     def ploidies(self, chunk: Chunk, site: int, of_offspring: int) -> tuple[int, int]:
         """The parents' ploidies, which average to that of the offspring. 0 where nothing tells."""
         for parent, order in zip(self.parents, (1, -1), strict=True):
-            own = 0 if parent.column is None else int(chunk.called_ploidy()[site, parent.column])
+            own = parent.ploidy
+            if not own and parent.column is not None:
+                own = int(chunk.called_ploidy()[site, parent.column])
             if own > 1:  # a lone "." says nothing
                 first, second = (own, 2 * of_offspring - own)[::order]
                 return first, second
@@ -68,14 +71,20 @@ def find_family(calls: CalledFile, names: Sequence[str], sheet: str | None) -> F
     known = KnownNames(calls.reader.all_samples)
     pedigree = Pedigree(known, read_sheet(sheet, known)[0] if sheet else [], [])
     mother, father = (_parent(calls, pedigree, known.spelling(names[at])) for at in (0, -1))
+    if calls.has_later_generations and (mother.place, father.place) != (None, None):
+        raise PolygenoError(
+            f"{calls.name} was fitted as a later generation of its cross, but this format takes "
+            "parents and their own offspring; use --format dosage"
+        )
 
     pair = {mother.name, father.name}
     sheet_has_parents = any(individual.parents for individual in pedigree.by_sample.values())
+    not_offspring = {*pair, *fitted, *calls.parent_samples}
     offspring: dict[str, int] = {}  # one column for each individual, as replicates share a call
     for column, sample in enumerate(calls.samples):
         individual = pedigree.by_sample[sample]
         is_child = {parent.name for parent in individual.parents} == pair
-        is_other = individual.blank or individual.name in pair or individual.name in fitted
+        is_other = individual.blank or individual.name in not_offspring
         if is_child if sheet_has_parents else not is_other:
             offspring.setdefault(individual.name, column)
     if not offspring:
@@ -98,4 +107,4 @@ def _parent(calls: CalledFile, pedigree: Pedigree, name: str) -> Parent:
     if place is None and not columns:
         hint = nearest(name, [*calls.parents, *calls.samples])
         raise PolygenoError(f"--parents: {name!r} is not a fitted parent or a chosen sample{hint}")
-    return Parent(name, place, columns[0] if columns else None)
+    return Parent(name, place, columns[0] if columns else None, calls.parent_ploidies.get(name, 0))

@@ -45,7 +45,9 @@ def _usable_sites(chunk: Chunk, ploidy: int) -> Iterator[Site]:
     """Those that pass, have two alleles and vary. Their mean GP is their dosage distribution."""
     posterior = chunk.format_values("GP", ploidy + 1)
     counted = (chunk.called_ploidy() == ploidy) & ~np.isnan(posterior).any(axis=2)
-    for site in np.flatnonzero((chunk.depths.alleles == 2) & counted.any(axis=1)).tolist():
+    # The genotypes of REF and the first ALT come first; <*> and ALTs without reads have no chance.
+    has_two_alleles = ((posterior.sum(axis=2) > 0.99) | ~counted).all(axis=1)
+    for site in np.flatnonzero(has_two_alleles & counted.any(axis=1)).tolist():
         bias, overdispersion, error = (info_numbers(chunk, site, tag, 1)[0] for tag in _TAGS)
         counts = posterior[site, counted[site]].sum(axis=0, dtype=float)
         in_range = bias > 0 and 0 <= overdispersion < 1 and 0 <= error < 0.5 and counts.min() >= 0

@@ -10,8 +10,8 @@ import numpy as np
 
 from polygeno import __version__
 from polygeno.called import CalledFile
-from polygeno.errors import PolygenoError
-from polygeno.output import atomic_output
+from polygeno.errors import OptionError, PolygenoError
+from polygeno.output import text_output
 from polygeno.report.charts import SampleCharts, site_histograms
 from polygeno.report.genotype_plot import genotype_figure
 from polygeno.report.markup import Markup, element, picture, table
@@ -24,7 +24,9 @@ MAX_LISTED_SUSPECTS = 30
 
 
 def write_report(path: str, output: str | None, *, subset: Subset = EVERYTHING) -> None:
-    with closing(CalledFile(path, subset)) as calls, atomic_output(output, calls.inputs) as file:
+    if (output or "").lower().endswith((".pdf", ".png", ".svg")):
+        raise OptionError("the report is a web page: name it .html, and print it from a browser")
+    with closing(CalledFile(path, subset)) as calls, text_output(output, calls.inputs) as file:
         calls.require("FORMAT", "DS")
         calls.require("INFO", "PMIS")
         tally = Tally(len(calls.samples))
@@ -41,7 +43,7 @@ class Report:
         self.measures = np.array(tally.measures.items())
         self.suspects = find_suspects(tally)
         self.components = principal_components(tally.frequencies.items())
-        self.charts = SampleCharts(tally, calls.samples, self.suspects, calls.parents)
+        self.charts = SampleCharts(tally, calls.samples, self.suspects, calls.parent_samples)
 
     def html(self) -> str:
         sections = {
@@ -192,7 +194,7 @@ class Report:
         return [element("p", text), self._genotype_plots(chosen)]
 
     def _genotype_plots(self, views: dict[str, SiteView]) -> Markup:
-        samples, parents = self.calls.samples, self.calls.parents
+        samples, parents = self.calls.samples, self.calls.parent_samples
         commonest = int(np.bincount(self.tally.ploidy).argmax())
         figure = genotype_figure(list(views.values()), samples, parents, list(views), commonest)
         return picture(figure, "Genotype plots of " + ", ".join(v.name for v in views.values()))

@@ -45,7 +45,8 @@ def plot_sites(
                 f"{calls.name} has no site {some_names(absent)}; give an ID, or CONTIG:POS"
             )
         views = [view for site in sites for view in found[site]]
-        save(genotype_figure(views, calls.samples, {*calls.parents, *parents}), output, [path])
+        marked = {*calls.parent_samples, *parents}
+        save(genotype_figure(views, calls.samples, marked), output, [path])
 
 
 def _find_by_position(path: str, subset: Subset, sites: Sequence[str]) -> dict[str, list[SiteView]]:

@@ -13,7 +13,7 @@ from polygeno.samples.columns import Layout, cell, find_layout, is_comment
 from polygeno.tables import DELIMITERS, Row, clean_cell, read_text, split_rows
 
 NOT_GIVEN = {"", "na", "n/a", "#n/a", "nan", "null", "none", "unknown", ".", "-", "–", "—", "?"}
-NO_PARENT = NOT_GIVEN | {"0", "0.0", "0,0"}
+NO_PARENT = NOT_GIVEN | {"0", "0.0", "0,0", "-1", "-9"}
 YES = {"yes", "y", "true", "t", "1", "1.0", "x", "blank"}
 NO = NOT_GIVEN | {"no", "n", "false", "f", "0", "0.0"}
 PLOIDY_WORDS = {"monoploid": 1, "octaploid": 8, "dodecaploid": 12} | {

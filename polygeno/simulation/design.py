@@ -49,8 +49,12 @@ class Design:
         check_range("--populations", self.populations, 1, self.samples or 1)
         check_range("--fst", self.fst, 0, 1, "()")
         check_range("--pairing", self.pairing, 0, 1)
-        fewest = math.ceil(self.sites / MOST_SITES_A_CHROMOSOME)
-        check_range("--chromosomes", self.chromosomes, fewest, self.sites)
+        check_range("--chromosomes", self.chromosomes, 1, self.sites)
+        if self.chromosomes < (fewest := math.ceil(self.sites / MOST_SITES_A_CHROMOSOME)):
+            raise OptionError(
+                f"a chromosome holds {MOST_SITES_A_CHROMOSOME:,} sites, so that positions fit in "
+                f"BCF; give --chromosomes {fewest} or more"
+            )
         check_range("--morgans", self.morgans, 0, 1000)
         check_range("--missing", self.missing, 0, 1, "[)")
         check_inbreeding(self.inbreeding, self.settings)

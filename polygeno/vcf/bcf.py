@@ -50,11 +50,11 @@ class BcfRecord(Record):
 
     def outline(self) -> list[bytes]:
         variant = self._variant
-        contig, keys = (
+        contig, ids, keys = (
             text.encode(errors="surrogateescape")
-            for text in (variant.contig, ":".join(variant.format))
+            for text in (variant.contig, variant.id or ".", ":".join(variant.format))
         )
-        return [contig, b"%d" % variant.pos, *[b"."] * 6, keys]
+        return [contig, b"%d" % variant.pos, ids, *[b"."] * 5, keys]
 
 
 def damaged(name: str) -> PolygenoError:

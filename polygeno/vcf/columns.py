@@ -41,7 +41,9 @@ class Schema:
         for field in FIELDS:
             # Another program's tag may share a name with one of ours that this run does not write.
             earlier = source.declared[field.kind].get(field.id)
-            if field in self.fields or (earlier and earlier.description == field.description):
+            is_ours = earlier and earlier.description == field.description
+            # And its FILTER is never ours to lift.
+            if is_ours or (field in self.fields and field.kind != "FILTER"):
                 self._dropped[field.kind].add(field.id)
         self._dropped_info = {tag.encode() for tag in (*self._dropped["INFO"], "", ".")}
         self._dropped_filters = {*self._dropped["FILTER"], "PASS", "", "."}
@@ -113,7 +115,8 @@ class Schema:
             if site in own_filters or columns[FILTER] not in (b".", b"PASS"):
                 names = map(legal_name, chunk.filters(site))
                 kept = [name for name in names if name not in self._dropped_filters]
-                columns[FILTER] = ";".join(kept + own_filters.get(site, [])).encode() or b"PASS"
+                listed = dict.fromkeys(kept + own_filters.get(site, []))
+                columns[FILTER] = ";".join(listed).encode() or b"PASS"
             else:
                 columns[FILTER] = b"PASS"
             info = self._kept_info(columns[INFO])

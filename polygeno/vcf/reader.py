@@ -31,6 +31,7 @@ BATCH_GENOTYPES = 1 << 17
 LOOKAHEAD_RECORDS = 2_000
 # Records that are held at once, to learn from or to look ahead, have no more genotypes than this.
 HELD_GENOTYPES = 8_000_000
+_EARLIER_FIELD = "polygeno_depth_field"
 
 # From the samples of a file to the names of those that are wanted.
 NameChooser = Callable[[Sequence[str]], Sequence[str]]
@@ -66,6 +67,12 @@ class VcfReader:
             self.samples = tuple(self.all_samples[column] for column in columns)
             declared = self.header.declared["FORMAT"]
             wanted = wanted_fields(depth_field, declared["AD"].number if "AD" in declared else "")
+            # Our own output names the field that was fitted, where that was not its AD.
+            earlier = None if depth_field else [None, *self.header.values(_EARLIER_FIELD)][-1]
+            if earlier:
+                wanted = tuple(dict.fromkeys([*wanted_fields(earlier, ""), *wanted]))
+            is_other = (depth_field or earlier) and "AD" not in wanted[0].tags
+            self.instead_of_ad = (depth_field or earlier) if is_other else None
             self._selection = Selection(self.all_samples, np.array(columns, np.int64), wanted)
             self._declared_fields = present_fields(wanted, declared)
             if need_depths and not self.samples:
@@ -120,13 +127,16 @@ class VcfReader:
         self._require_depths()
         return self._survey
 
-    def learning_sample(self, count: int) -> list[Batch]:
-        """Records spread evenly over a file, or the first of a pipe, which `batches` replays."""
-        if self._pipe:
+    def learning_sample(self, count: int, replay: bool = True) -> list[Batch]:
+        """Records spread over the input; or the first of a pipe that `batches` will replay."""
+        if self._pipe and replay:
             self.survey()
             return list(self._batched(self._pipe.first(self._holdable(count))))
         # One pass serves the survey too, since no other thread has work before it ends.
-        records = self._source.records() if self._is_surveyed else self._surveyed_records()
+        if self._pipe:
+            records = self._pipe.replay()
+        else:
+            records = self._source.records() if self._is_surveyed else self._surveyed_records()
         sample = _spread_sample(records, max(self._holdable(2 * count) // 2, 1))
         self._require_depths()
         return list(self._batched(sample))
@@ -167,16 +177,23 @@ class VcfReader:
             self._survey.add(record)
             yield record
         self._is_surveyed = True
-        self._warn_of_empty_regions()
+        self._check_empty_regions()
 
-    def _warn_of_empty_regions(self) -> None:
-        """Of all regions if none has a record, or else of those on contigs that are unknown."""
+    def _check_empty_regions(self) -> None:
+        """Warn of all regions if none has a record, or else of those on unknown contigs."""
         contigs = self.header.declared["contig"]
         empty = [
             region
             for region in self._regions or ()
             if not self._survey.records or not contigs.keys() & {region.contig, region.spelling}
         ]
+        for region in empty:
+            contig, colon, span = region.contig.rpartition(":")
+            if colon and contig in contigs and region.contig not in contigs:
+                raise OptionError(
+                    f"region '{region.contig}': '{span}' is not a position or a range; "
+                    f"write one as {contig}:1000-2000"
+                )
         if empty:
             named = shorten(",".join(map(str, empty[:5])))
             hint = f"; its contigs start with {', '.join(islice(contigs, 3))}" if contigs else ""

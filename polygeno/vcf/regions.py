@@ -4,6 +4,7 @@ import re
 from bisect import bisect_left
 from collections.abc import Container, Iterable
 from dataclasses import dataclass, field
+from decimal import Decimal
 
 from polygeno.errors import OptionError, PolygenoError
 from polygeno.output import StrPath
@@ -11,7 +12,10 @@ from polygeno.vcf.streams import BCF_MAGIC, decode, open_input, shorten, unpack
 
 CONTIG_END = 2**62
 
-_SPAN = re.compile(r"(?P<contig>.+):(?P<start>\d+)(?P<dash>-(?P<end>\d*))?")
+# R writes 100000 as 1e+05 and loses nothing; a spreadsheet's 1.23E+07 has been rounded.
+_POSITION = r"\d+(?:\.\d*)?(?:e\+?\d\d?|[kKmMgG])?"
+_EXPONENTS = str.maketrans({"k": "e3", "m": "e6", "g": "e9"})
+_SPAN = re.compile(rf"(?P<contig>.+):(?P<start>{_POSITION})(?P<dash>-(?P<end>{_POSITION})?)?")
 # A comment, a line for a genome browser, or headings.
 _NOT_A_REGION = re.compile(
     r"\s*(#|(track|browser)\s|[a-z_]+[\s,;]+(pos|position|from|beg|begin|(chrom)?start)\b)", re.I
@@ -49,8 +53,11 @@ def _parse_region(text: str) -> Region:
     match = _SPAN.fullmatch(text)
     if not match:
         return Region(_without_braces(text))
-    start = int(match["start"])
-    end = int(match["end"] or CONTIG_END) if match["dash"] else start
+    try:
+        start = _position(match["start"])
+        end = _position(match["end"] or str(CONTIG_END)) if match["dash"] else start
+    except ValueError:  # a fraction, which may be part of a contig's name
+        return Region(text)
     if end < start:
         raise OptionError(f"region '{text}' ends before it starts")
     return Region(_without_braces(match["contig"]), start, end, text)
@@ -96,9 +103,10 @@ def _cells(line: str) -> list[str]:
 
 
 def _position(cell: str) -> int:
-    # R writes 100000 as 1e+05 and loses nothing; a spreadsheet's 1.23E+07 has been rounded.
-    if re.fullmatch(r"\d+\.0*|\d(\.\d+)?e\+?\d\d?", cell) and float(cell).is_integer():
-        return int(float(cell))
+    if re.fullmatch(_POSITION, cell):
+        value = Decimal(cell.lower().translate(_EXPONENTS))
+        if value == int(value):
+            return int(value)
     return int(cell)
 
 
@@ -109,7 +117,7 @@ def _region_of_row(cells: list[str], is_bed: bool) -> Region:
         return _parse_region(cells[0])
     start = _position(cells[1])
     # A third column that is no number, such as the ID in a list of sites, is not an end.
-    has_end = len(cells) > 2 and (is_bed or re.fullmatch(r"[-+]?\d[\d.,eE+]*", cells[2]))
+    has_end = len(cells) > 2 and (is_bed or re.fullmatch(r"[-+]?\d[\d.,eE+]*[kKmMgG]?", cells[2]))
     end = _position(cells[2]) if has_end else start + is_bed
     if not 0 <= start <= end:
         raise ValueError(cells)

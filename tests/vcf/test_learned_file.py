@@ -2,11 +2,12 @@
 
 import json
 import re
+import subprocess
 from pathlib import Path
 
 import pysam
 import pytest
-from command_kit import invoke, panel_text, records_in
+from command_kit import PROGRAM, invoke, panel_text, records_in
 from vcf_kit import field_of, write_vcf
 
 from polygeno import study
@@ -86,6 +87,19 @@ def test_the_depth_field_comes_from_the_file(tmp_path):
     invoke("learn", source, "--ploidy", 2, "--depth-field", "RO,AO", "-o", tmp_path / "panel.json")
     [record] = records_in(invoke("fit", source, "--learned", tmp_path / "panel.json").stdout)
     assert field_of(record, "GT") == ["1/1", "1/1"]
+    invoke("learn", source, "--ploidy", 2, "-o", tmp_path / "panel.json")
+    with pytest.raises(PolygenoError, match="learned with no --depth-field, but this run has"):
+        invoke("fit", source, "--learned", tmp_path / "panel.json", "--depth-field", "RO,AO")
+
+
+@pytest.mark.parametrize("options", [(), ("--no-learn", "--model", "hw")])
+def test_learning_from_a_pipe_reads_all_of_it_as_from_a_file(tmp_path, options):
+    (tmp_path / "reads.vcf").write_text(panel_text(4500))
+    from_file = invoke("learn", tmp_path / "reads.vcf", "--ploidy", 4, *options).stdout
+    with subprocess.Popen(["cat", tmp_path / "reads.vcf"], stdout=subprocess.PIPE) as cat:
+        command = [*PROGRAM, "learn", "-", "--ploidy", "4", *options]
+        from_pipe = subprocess.check_output(command, stdin=cat.stdout, text=True)
+    assert (cat.returncode, from_pipe) == (0, from_file)
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ import pytest
 from vcf_kit import AD_LINE, read_chunks, records_of, rewrite, vcf_text, write_vcf
 
 from polygeno.errors import OptionError, PolygenoError
+from polygeno.vcf.reader import VcfReader
 from polygeno.vcf.regions import Region, parse_regions, read_regions
 from polygeno.vcf.sink import VcfSink
 
@@ -49,6 +50,9 @@ def test_spellings():
         Region("a"), Region("b", 5, 5), Region("c", 5), Region("d", 5, 9), Region("x:1", 2, 3),
         Region("x:1"),
     ]  # fmt: skip
+    assert parse_regions("a:1e+05-2.5e5,a:1k-1.001M") == [
+        Region("a", 100_000, 250_000), Region("a", 1000, 1_001_000),
+    ]  # fmt: skip
     for text in ("a", "c:5-", "d:5-9", "{x:1}"):
         assert str(parse_regions(text)[0]) == text
 
@@ -60,6 +64,15 @@ def test_spellings():
 def test_bad_spellings(text, message):
     with pytest.raises(OptionError, match=message):
         parse_regions(text)
+
+
+@pytest.mark.parametrize("span", ["", "abc", "1..5", "1.5", "1.23E+07-"])
+def test_a_known_contig_with_a_bad_range_is_refused(panel, span):
+    with (
+        VcfReader(panel, regions=parse_regions(f"chr3,chr1:{span}")) as reader,
+        pytest.raises(OptionError, match="is not a position or a range"),
+    ):
+        reader.survey()
 
 
 def test_files_of_regions(tmp_path):
