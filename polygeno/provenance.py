@@ -16,6 +16,8 @@ def _learned(study: Study) -> dict[str, object]:
     shared = {"model": "+".join(models), "sites": learned.sites, "priors": learned.priors}
     if learned.contamination:
         shared["contamination"] = learned.contamination
+    if learned.selfing_rate:
+        shared["selfing_rate"] = learned.selfing_rate
     if study.settings.linkage:
         shared["linkage"] = study.settings.linkage
     return shared

@@ -57,6 +57,27 @@ def _describe_model(study: Study) -> str:
     return f"model: {'; '.join(parts)}"
 
 
+def _describe_suspects(study: Study) -> list[str]:
+    cohort = study.cohort
+    children: list[str] = []
+    founders: list[str] = []
+    for individual in suspects(study.learned.parentage):
+        kind = founders if cohort.mother[individual] == UNKNOWN else children
+        kind.append(cohort.names[individual])
+    headings = {
+        "unlikely to be their stated parents' children": children,
+        "parents that do not fit their offspring, worst first (a wrong one drags its mate down)": (
+            founders
+        ),
+    }
+    return [
+        f"{heading}: {', '.join(names[:_MOST_NAMES])}"
+        + f" and {len(names) - _MOST_NAMES} more (see --sample-table)" * (len(names) > _MOST_NAMES)
+        for heading, names in headings.items()
+        if names
+    ]
+
+
 def describe_learned(study: Study) -> list[str]:
     cohort, learned = study.cohort, study.learned
     lines = [_describe_model(study)]
@@ -83,19 +104,14 @@ def describe_learned(study: Study) -> list[str]:
     if learned.contamination:
         source = "given" if study.settings.contamination else "from the blanks"
         lines.append(f"contamination: {learned.contamination:.2g} ({source})")
+    if study.settings.estimates_selfing and learned.sites:
+        lines.append(f"selfing rate: about {learned.selfing_rate:g} (--selfing-rate sets it)")
     if learned.inbreeding:
         values = np.array(learned.inbreeding)[cohort.mother == UNKNOWN]
         lines.append(
             f"inbreeding: mean F {values.mean():.3f}, from {values.min():.3f} to {values.max():.3f}"
         )
-    if names := [cohort.names[individual] for individual in suspects(learned.parentage)]:
-        more = f" and {len(names) - _MOST_NAMES} more (see --sample-table)" * (
-            len(names) > _MOST_NAMES
-        )
-        lines.append(
-            f"unlikely to be their stated parents' children: {', '.join(names[:_MOST_NAMES])}{more}"
-        )
-    return lines
+    return lines + _describe_suspects(study)
 
 
 def describe_sites(tally: Tally, study: Study) -> list[str]:

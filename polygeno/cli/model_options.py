@@ -49,7 +49,8 @@ def read_options(left_out: str) -> Callable[[Decorated], Decorated]:
 genotype_options = together([
     option("--distribution", type=NUMBERS, group="Populations",
            help="The frequency of each ALT dosage, from 0 up (--model custom)."),
-    option("--selfing-rate", type=float, default=0.0, metavar="RATE", group="Populations",
+    option("--selfing-rate", type=float, metavar="RATE", group="Populations",
+           show_default="0, but fit and learn estimate it with --inheritance",
            help="Share of offspring that come from selfing."),
     option("--inheritance", type=MODES, group="Populations",
            help="Ploidies of the subgenomes, such as 2+2+2. Several modes (2+2,4) compete."),

@@ -72,7 +72,11 @@ class Caller:
             return None
         if CATALOGUE[model].many_alleles:
             return model
-        return "hw" if settings.model == "auto" else None
+        if settings.model != "auto":
+            return None
+        support = self.learned.support
+        is_inbred = support and max(support["bb"], support["inbreeding"]) > support["hw"]
+        return "bb" if is_inbred else "hw"
 
     def _status(self, alleles: int) -> Status:
         """Whether the model can take sites with this many alleles; if so, it is made ready."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from polygeno.arrays import Floats
+from polygeno.arrays import Bools, Floats
 from polygeno.model.optimize import Parameters
 from polygeno.model.reads import ZERO
 
@@ -41,6 +41,8 @@ class Role:
     least_sd: float | None = None
     most_sd: float = math.inf
     centred: bool = False  # the mean is never learned
+    # A site that does not vary takes it to a bound, so is not learned from.
+    of_variation: bool = False
     # How --no-learn treats it: "normal"; "rate", as a density of the rate; or "flat".
     fixed: str = "normal"
 
@@ -57,17 +59,33 @@ ROLES = {
     # Given room, bias would stand in for population structure that the model lacks.
     "log bias": Role(0, 0.7, -5, 5, stride=0.5, least_sd=0.05, most_sd=0.7),
     "logit frequency": Role(0, 2.5, -12, 12, least_sd=0.3, fixed="flat"),
-    "mean dosage": Role(0.5, 0.35, -0.5, 1.5, stride=0.2, least_sd=0.05, fixed="flat"),
-    "log variance": Role(-1.6, 0.7, -7, 4, stride=1.0, least_sd=0.05, fixed="flat"),
-    "logit correlation": Role(-3, 1.5, -12, 6, least_sd=0.2, fixed="flat"),
-    "sharpness": Role(0, 0.7, -8, 12, stride=1.0, least_sd=0.05, fixed="flat"),
-    "deviation": Role(0, 0.5, -15, 15, least_sd=0.03, centred=True, fixed="flat"),
+    "mean dosage": Role(
+        0.5, 0.35, -0.5, 1.5, stride=0.2, least_sd=0.05, of_variation=True, fixed="flat"
+    ),
+    "log variance": Role(
+        -1.6, 0.7, -7, 4, stride=1.0, least_sd=0.05, of_variation=True, fixed="flat"
+    ),
+    "logit correlation": Role(-3, 1.5, -12, 6, least_sd=0.2, of_variation=True, fixed="flat"),
+    "sharpness": Role(0, 0.7, -8, 12, stride=1.0, least_sd=0.05, of_variation=True, fixed="flat"),
+    "deviation": Role(
+        0, 0.5, -15, 15, least_sd=0.03, centred=True, of_variation=True, fixed="flat"
+    ),
+    "logit frequency shift": Role(0, 0.8, -15, 15, least_sd=0.05, centred=True, fixed="flat"),
+    "mean dosage shift": Role(
+        0, 0.15, -2, 2, stride=0.2, least_sd=0.01, centred=True, of_variation=True, fixed="flat"
+    ),
     # Sites with more than two alleles are too few to learn from.
     "log frequency ratio": Role(-1, 3, -12, 12),
     # Wide, since a few sites have far more of one wrong base than the rest.
     "logit allele error": Role(-6, 2, -14, logit(0.3)),
     "log pairing odds": Role(0, 2.5, -10, 10),
     "logit double reduction": Role(-3, 1.2, -12, 0),
+}
+# Each of several populations departs from the site's frequencies, and so borrows from the others.
+SHIFTS = {
+    "logit frequency": "logit frequency shift",
+    "log frequency ratio": "logit frequency shift",
+    "mean dosage": "mean dosage shift",
 }
 
 
@@ -112,7 +130,7 @@ def allow_for_tails(priors: Hyperpriors, sites: int) -> Hyperpriors:
 
 
 def update_hyperpriors(
-    roles: Sequence[str], parameters: Parameters, x: Floats, curvature: Floats
+    roles: Sequence[str], parameters: Parameters, x: Floats, curvature: Floats, varies: Bools
 ) -> Hyperpriors:
     """The priors that best explain the estimates x[site, parameter], fitted under `parameters`.
 
@@ -138,13 +156,14 @@ def update_hyperpriors(
             if role.least_sd is None:
                 continue
             first, (usual_mean, usual_sd) = own.argmax(), role.start
-            weight = informed[:, own].sum() + _PRIOR_SITES
-            shift = (offset[:, own].sum() + _PRIOR_SITES * (usual_mean - mean[first])) / weight
+            cells = np.ix_(varies | (not role.of_variation), own)
+            weight = informed[cells].sum() + _PRIOR_SITES
+            shift = (offset[cells].sum() + _PRIOR_SITES * (usual_mean - mean[first])) / weight
             centre = np.clip(
                 mean[first] + shift * (not role.centred), lowest[first], highest[first]
             )
             centre = np.clip(centre, role.lower, role.upper)
-            squares = ((offset[:, own] - (centre - mean[first]) * informed[:, own]) ** 2).sum()
+            squares = ((offset[cells] - (centre - mean[first]) * informed[cells]) ** 2).sum()
             sd = math.sqrt((squares + _PRIOR_SITES * usual_sd**2) / weight)
             sd = max(min(sd, widest[first], role.most_sd), role.least_sd)
             mean[own], precision[own] = centre, sd**-2

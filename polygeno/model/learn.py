@@ -2,14 +2,21 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from polygeno.arrays import UNKNOWN, Cohort, Depths, Floats, Ints32
+from polygeno.arrays import UNKNOWN, Bools, Cohort, Depths, Floats, Ints32
 from polygeno.errors import PolygenoError
 from polygeno.model.engine import SiteFits
-from polygeno.model.hyperpriors import allow_for_tails, update_hyperpriors
+from polygeno.model.hyperpriors import (
+    ROLES,
+    Hyperpriors,
+    allow_for_tails,
+    logit,
+    update_hyperpriors,
+)
 from polygeno.model.learned import Learned
 from polygeno.model.observations import alt_values, estimate_contamination, observe
 from polygeno.model.parentage import parentage_scores
@@ -17,6 +24,7 @@ from polygeno.model.priors import inbreeding
 from polygeno.model.priors.families import Families
 from polygeno.model.problem import Problem
 from polygeno.model.settings import Settings
+from polygeno.model.statistics import hind_he
 
 Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
@@ -30,6 +38,10 @@ _TRIAL_SITES = 300
 _PIECE_SITES = 50
 _SPREADS = ("logit overdispersion", "logit error", "log variance")
 _NUDGE = 0.1
+_LEAST_SHARE = 0.02
+# Evenly spaced in the log of the heterozygosity that they leave, more or less.
+_SELFING_RATES = (0.0, 0.3, 0.6, 0.8, 0.9, 0.96, 0.985, 0.995)
+_SELFING_SITES = 100
 
 
 def learning_sites(samples: int) -> int:
@@ -59,6 +71,12 @@ class _Sample:
     map: Map
     # Then bias and dosage cannot be told apart, and priors would drift.
     has_few_samples: bool
+
+    @cached_property
+    def varies(self) -> Bools:
+        """[site] whether each allele has more of the reads than errors usually give it."""
+        totals = self.reads.sum(axis=2)
+        return totals.min(axis=1) > _LEAST_SHARE * totals.sum(axis=1)
 
     def thinned(self, sites: int) -> "_Sample":
         chosen = np.unique(np.arange(sites) * len(self.reads) // sites)
@@ -97,7 +115,7 @@ def _inbreeding_support(problem: Problem, fits: SiteFits) -> Floats:
             Settings(),
             Learned("inbreeding", inbreeding=inbreeding.LEVELS.tolist()),
         )
-        x = fits.x[:, [*range(problem.first_population), problem.first_population + population]]
+        x = problem.alone(fits.x, population)
         # `genotype_frequencies` would give the same, but has a kernel of its own to compile.
         no_reads = np.zeros((len(x), 2, levels), np.int32)
         priors = grid.fit(no_reads, start=(x, fits.variant), factors=True, climb=False).prior
@@ -157,7 +175,9 @@ def _refine(
         evidence = float(good.log_evidence.sum())
         if learned.priors is not None and not sample.has_few_samples:
             x = good.x if rough else _posterior_means(sample, problem, fits)[fitted]
-            priors = update_hyperpriors(problem.roles, problem.parameters, x, good.curvature)
+            priors = update_hyperpriors(
+                problem.roles, problem.parameters, x, good.curvature, sample.varies[fitted]
+            )
             founders = _founder_dosages(problem, good) if has_families else []
             learned = replace(learned, priors=priors, founder_dosages=founders)
         if learned.model == "inbreeding":
@@ -171,11 +191,23 @@ def _refine(
     return learned, problem, good, evidence
 
 
+def _first_correlation(sample: _Sample) -> Hyperpriors:
+    """Learning moves a prior a step a round, so that of F starts near where Hind/He puts it."""
+    ratios = hind_he(sample.reads[sample.varies])
+    ratios, ploidy = ratios[np.isfinite(ratios)], sample.cohort.ploidy.mean()
+    if not len(ratios) or ploidy == 1:
+        return {}
+    usual, sd = ROLES["logit correlation"].start
+    coefficient = min(1 - float(np.median(ratios) * ploidy / (ploidy - 1)), 0.99)
+    return {"logit correlation": (max(round(logit(coefficient), 4), usual), sd)}
+
+
 def _choose_model(sample: _Sample, start: Learned) -> Learned:
     """The population model with the most evidence, each under priors learned for it."""
 
     def try_model(model: str) -> tuple[Learned, float]:
-        trial = replace(start, model=model, priors=start.priors or {})
+        priors = _first_correlation(sample) if model == "bb" else {}
+        trial = replace(start, model=model, priors=priors)
         learned, _, _, evidence = _refine(sample, trial, 3, rough=True)
         return learned, evidence
 
@@ -192,6 +224,17 @@ def _choose_model(sample: _Sample, start: Learned) -> Learned:
         priors=None if start.priors is None else best.priors,
         support={model: round(evidence - top, 1) for model, evidence in support.items()},
     )
+
+
+def _choose_selfing(sample: _Sample, start: Learned) -> Learned:
+    """The rate with the most evidence, if that is clearly more than for none."""
+
+    def evidence_at(rate: float) -> float:
+        return _refine(sample, replace(start, selfing_rate=rate), 1, rough=True)[3]
+
+    evidence = np.array(list(sample.map(evidence_at, _SELFING_RATES)))
+    evidence[0] += _MARGIN + _MARGIN_A_SITE * len(sample.reads)
+    return replace(start, selfing_rate=_SELFING_RATES[evidence.argmax()])
 
 
 def learn(
@@ -228,6 +271,10 @@ def learn(
         learned = replace(learned, priors=dict(_TYPICAL_PRIORS) if settings.learn else None)
     elif choose:
         learned = _choose_model(sample.thinned(_TRIAL_SITES), learned)
+    elif model == "bb" and settings.learn:
+        learned = replace(learned, priors=_first_correlation(sample))
+    elif settings.estimates_selfing:
+        learned = _choose_selfing(sample.thinned(_SELFING_SITES), learned)
     if settings.learn and not has_few_samples:
         learned = _refine(sample.thinned(_TRIAL_SITES), learned, 2 if choose else 3)[0]
     rounds = 6 if learned.model == "inbreeding" else 2 if settings.learn else 1

@@ -14,7 +14,8 @@ class Learned:
     priors: Hyperpriors | None = None  # None for the fixed ones
     support: dict[str, float] = field(default_factory=dict)  # log evidence of each model tried
     contamination: float = 0.0
+    selfing_rate: float = 0.0  # where it was estimated
     inbreeding: list[float] = field(default_factory=list)  # by individual
     founder_dosages: list[list[float]] = field(default_factory=list)  # a distribution a ploidy
-    # By individual: how much better its parents explain its reads than chance does, as a z score.
+    # By individual: how much better its kin explain its reads than chance does, as a z score.
     parentage: list[float | None] = field(default_factory=list)

@@ -1,20 +1,20 @@
-"""Whether each child's reads fit its stated parents."""
+"""Whether the reads of each member of a family fit those of its stated kin."""
 
 import numpy as np
 
 from polygeno.arrays import UNKNOWN, Cohort, Floats32
 from polygeno.model.meiosis import binomial
 
-# A child whose score is below this is named as a suspect.
+# An individual whose score is below this is named as a suspect.
 SUSPECT_SCORE = -3.0
 
 
 def parentage_scores(cohort: Cohort, likelihood: Floats32, prior: Floats32) -> list[float | None]:
-    """[individual] a z score, positive if its parents explain its reads better than chance.
+    """[individual] a z score, positive if its kin explain its reads better than chance.
 
     At each site, the reads' probability under the family's prior is compared with that under
     Hardy-Weinberg at the panel's allele frequency. The log ratios have a positive mean for a true
-    child. Arrays are [site, dosage, individual].
+    child or parent. Arrays are [site, dosage, individual].
     """
     joint = prior * likelihood
     marginal = joint.sum(axis=1) + 1e-30
@@ -28,13 +28,15 @@ def parentage_scores(cohort: Cohort, likelihood: Floats32, prior: Floats32) -> l
         )
         ratio = np.log(marginal[:, members] / (by_chance + 1e-30))
         scores[members] = ratio.sum(axis=0) / np.sqrt((ratio**2).sum(axis=0) + 0.01)
+    related = cohort.mother != UNKNOWN
+    related[cohort.parents] = True
     return [
-        None if mother == UNKNOWN else round(score, 2)
-        for mother, score in zip(cohort.mother, scores.tolist(), strict=True)
+        round(score, 2) if has_kin else None
+        for has_kin, score in zip(related, scores.tolist(), strict=True)
     ]
 
 
 def suspects(scores: list[float | None]) -> list[int]:
-    """The individuals that are unlikely to be their stated parents' children, worst first."""
+    """The individuals that are unlikely to belong where the pedigree has them, worst first."""
     found = [(score, i) for i, score in enumerate(scores) if score is not None]
     return [individual for score, individual in sorted(found) if score < SUSPECT_SCORE]

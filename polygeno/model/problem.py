@@ -1,6 +1,7 @@
 """A model made ready for the engine: one cohort, one set of options, one number of alleles."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from polygeno.arrays import UNKNOWN, Cohort, Floats, Floats32, Ints, Ints32
 from polygeno.model.engine import SiteFits, kernel_for
 from polygeno.model.genotypes import stack_by_ploidy
-from polygeno.model.hyperpriors import logit, make_parameters
+from polygeno.model.hyperpriors import SHIFTS, logit, make_parameters
 from polygeno.model.learned import Learned
 from polygeno.model.modes import allocate_modes
 from polygeno.model.objective import Prior, Site
@@ -54,14 +55,22 @@ class Problem:
         )
         self.population_of = population
         self._group_inbreeding = inbreeding.LEVELS[level[first_members(self.layout)]]
+        if learned.selfing_rate:
+            settings = replace(settings, selfing_rate=learned.selfing_rate)
         self.shape = CATALOGUE[learned.model].shape(self.layout.ploidy.tolist(), alleles, settings)
+        self._shared = self.shape.roles if members.any() else []
+        self._shifts = [
+            SHIFTS[role] for role in self._shared if role in SHIFTS and population.max()
+        ]
 
         self.reads = ReadModel(alleles if self.has_lines else 1, float(learned.contamination))
         errors = ["logit allele error"] * alleles if self.has_lines else ["logit error"]
         self.first_bias = FIRST_ERROR + len(errors)
         self.first_population = self.first_bias + alleles - 1
         self.roles = ["logit overdispersion", "logit outlier rate", *errors]
-        self.roles += ["log bias"] * (alleles - 1) + self.shape.roles * (population.max() + 1)
+        self.roles += (
+            ["log bias"] * (alleles - 1) + self._shared + self._shifts * (population.max() + 1)
+        )
         self.first_meiosis = len(self.roles)
         self.roles += families.roles()
         self.parameters = make_parameters(self.roles, self._fixed_values(), learned.priors)
@@ -109,7 +118,7 @@ class Problem:
     @cached_property
     def _population(self) -> Population:
         shape, (blocks, genotypes, _) = self.shape, self.layout.copies.shape
-        size = len(shape.roles)
+        size = len(self._shared)
         has_strangers = self.learned.priors is not None and size > 0 and not self.has_lines
         base = stack_by_ploidy(shape.base) if shape.base else np.zeros((blocks, genotypes))
         features = stack_by_ploidy(shape.features) if shape.features else np.zeros((blocks, 0, 0))
@@ -121,6 +130,7 @@ class Problem:
             _STRANGERS / genotypes if has_strangers else PRIOR_FLOOR,
             self.first_population,
             size,
+            len(self._shifts),
             self.population_of[first_members(self.layout)],
             self._group_inbreeding,
             base,
@@ -128,7 +138,7 @@ class Problem:
             np.ascontiguousarray(matrices.transpose(1, 0, 2, 3)[None]),
             given=np.zeros((0, 0, 0), np.float32),
             slopes=np.zeros((len(self.layout.group_block), size, genotypes)),
-            scratch=np.zeros((3, genotypes)),
+            scratch=np.zeros((4, max(genotypes, size))),
         )
 
     @cached_property
@@ -164,6 +174,13 @@ class Problem:
             ),
             allocate_beliefs(graph, self.layout),
         )
+
+    def alone(self, x: Floats, population: int) -> Floats:
+        """From x[site, parameter], those that a cohort of this one population would have."""
+        end, shifts = self.first_population + len(self._shared), len(self._shifts)
+        own = x[:, :end].copy()
+        own[:, self.first_population :][:, :shifts] += x[:, end + population * shifts :][:, :shifts]
+        return own
 
     def site(self) -> Site:
         tables = allocate_tables(self.layout, len(self.roles))

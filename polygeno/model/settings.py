@@ -62,7 +62,7 @@ class Settings:
     outlier_rate: float | None = None
     contamination: float | None = None  # None: from the blanks, if there are any
     distribution: tuple[float, ...] = ()
-    selfing_rate: float = 0.0
+    selfing_rate: float | None = None  # None: 0, unless `estimates_selfing`
     inheritance: tuple[tuple[int, ...], ...] = ()  # candidate modes, as ploidies of subgenomes
     subgenomes: tuple[int, ...] = ()
     generations: int | None = None
@@ -119,6 +119,12 @@ class Settings:
     @property
     def preferential_pairing(self) -> bool:
         return self.model in ("f1pp", "s1pp")
+
+    @property
+    def estimates_selfing(self) -> bool:
+        """Most allopolyploid crops self, and `inheritance` leaves no other way to fit that."""
+        is_even = not any(part % 2 for mode in self.inheritance for part in mode)
+        return bool(self.inheritance) and is_even and self.learn and self.selfing_rate is None
 
     @property
     def later_generations(self) -> bool:

@@ -104,3 +104,19 @@ def test_a_sheet_joins_families_ploidies_replicates_and_strangers(tmp_path, caps
     trial.fit("--ploidy 4 --sample-sheet", write_sheet(tmp_path, header, rows))
     assert "parents' children: u0\n" in capsys.readouterr().err
     assert np.nanargmin(column(trial.sample_table, "parentage")) == 52
+
+
+def test_a_wrong_parent_is_named_first(tmp_path, capsys):
+    rows = [(name, "", "") for name in ("A", "B", "Other")]
+    rows += [(f"c{i}", "A", "B") for i in range(40)]
+    header = "sample,mother,father"
+    sheet = write_sheet(tmp_path, header, rows)
+    trial = Trial(tmp_path).simulate("--ploidy 4 --sites 300 --depth 30 --sample-sheet", sheet)
+    trial.fit("--ploidy 4 --sample-sheet", sheet)
+    assert "do not fit their offspring" not in capsys.readouterr().err
+    assert column(trial.sample_table, "parentage")[:2].min() > 3
+
+    rows[3:] = [(child, "A", "Other") for child, _, _ in rows[3:]]
+    trial.fit("--ploidy 4 --sample-sheet", write_sheet(tmp_path, header, rows))
+    assert "its mate down): Other" in capsys.readouterr().err
+    assert column(trial.sample_table, "suspect")[2] == 1

@@ -132,6 +132,12 @@ MODELS = {
     **{model: (unrelated([4, 3]), Settings(), model, 2) for model in ("hw", "norm", "bb", "flex")},
     "binomial": (unrelated(4), Settings(overdispersion=0), "hw", 2),
     "populations": (replace(unrelated(4), population=np.arange(12) % 2), Settings(), "norm", 2),
+    "populations, three alleles": (
+        replace(unrelated(4), population=np.arange(12) % 3),
+        Settings(),
+        "bb",
+        3,
+    ),
     "inbreeding": (unrelated(6), Settings(), "inbreeding", 2),
     "four alleles": (unrelated(4), Settings(), "bb", 4),
     "selfing": (unrelated(6), Settings(selfing_rate=0.8, inheritance=((2, 4),)), "hw", 2),

@@ -267,3 +267,44 @@ def test_a_wrong_ploidy_is_remarked_on(tmp_path, capsys):
     for ploidy in (4, 2):
         trial.fit(f"--ploidy {ploidy}")
         assert ("check the ploidy" in capsys.readouterr().err) == (ploidy == 2)
+
+
+def test_sites_that_do_not_vary_leave_the_choice_of_model_alone():
+    varied = polygeno.simulate(4, 80, 100, 10, model="hw")
+    fixed = polygeno.simulate(4, 80, 400, 10, allele_freq=0, seed=2)
+    alone = polygeno.fit(varied.counts, 4)
+    mixed = polygeno.fit(np.concatenate([varied.counts, fixed.counts]), 4)
+    assert mixed.model == "hw"
+    assert (mixed.dosage[:100] != varied.dosage).sum() < 1.03 * (
+        alone.dosage != varied.dosage
+    ).sum()
+
+
+def test_small_populations_that_are_alike_borrow_from_each_other(tmp_path):
+    trial = Trial(tmp_path).simulate("--ploidy 4 --samples 48 --sites 300 --depth 10")
+    rows = [(f"s{i + 1}", i // 3) for i in range(48)]
+    sheet = write_sheet(tmp_path, "sample,population", rows)
+    apart = trial.error(trial.fit("--ploidy 4 --model hw --sample-sheet", sheet))
+    assert apart < 1.05 * trial.error(trial.fit("--ploidy 4 --model hw"))
+
+
+@pytest.mark.parametrize("rate", [0, 0.9])
+def test_an_allopolyploids_selfing_rate_is_estimated(tmp_path, capsys, rate):
+    options = "--inheritance 2+2"
+    trial = Trial(tmp_path).simulate(
+        options, f"--selfing-rate {rate} --samples 80 --sites 100 --depth 15"
+    )
+    error = trial.error(trial.fit(options))
+    assert f"selfing rate: about {rate} (" in capsys.readouterr().err
+    assert error == pytest.approx(trial.error(trial.fit(options, f"--selfing-rate {rate}")))
+    assert "selfing rate" not in capsys.readouterr().err
+
+
+def test_three_alleles_keep_the_inbreeding_that_auto_found(tmp_path):
+    options = "--ploidy 4 --samples 60 --depth 8 --model bb --inbreeding 0.9"
+    two = Trial(tmp_path / "two").simulate(options, "--sites 100")
+    run("learn", two.reads, "--ploidy 4 -o", tmp_path / "panel.json")
+    three = Trial(tmp_path / "three").simulate(options, "--sites 30 --alleles 3 --allele-freq 0.6")
+    calls = three.fit("--learned", tmp_path / "panel.json")
+    called = np.stack([calls.copies(1), calls.copies(2)], axis=2)
+    assert (called != three.truth).any(axis=2)[called[..., 0] >= 0].mean() < 0.15

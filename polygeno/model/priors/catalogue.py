@@ -42,7 +42,8 @@ def _hw(ploidies: Sequence[int], alleles: int, settings: Settings) -> Shape:
     return replace(
         shape,
         matrices=[
-            np.array([v.matrix(settings.selfing_rate) for v in of_ploidy]) for of_ploidy in variants
+            np.array([v.matrix(settings.selfing_rate or 0.0) for v in of_ploidy])
+            for of_ploidy in variants
         ],
         variant_weights=tuple(variant.weight for variant in variants[0]),
     )

@@ -13,7 +13,7 @@ import math
 from typing import NamedTuple
 
 from polygeno.arrays import Floats, Floats32, Ints
-from polygeno.compiled import kernel, subroutine
+from polygeno.compiled import inlined, kernel, subroutine
 from polygeno.model.site import Layout, Tables, Units
 
 LOG_LINEAR, URN, NORMAL, GIVEN = range(4)
@@ -24,8 +24,9 @@ PRIOR_FLOOR = 1e-30
 class Population(NamedTuple):
     curve: int
     floor: float  # added to every genotype's probability
-    first: int  # index of the first population's first parameter
-    size: int  # parameters of each population; those of the allele frequencies come first
+    first: int  # index of the first parameter
+    size: int  # parameters that populations share; those of the allele frequencies come first
+    shifts: int  # after those, each population has this many, which add to the frequencies
     of_group: Ints  # [group] its population, or -1 if its prior comes from elsewhere
     inbreeding: Floats  # [group] for URN, unless it is a parameter
     base: Floats  # [block, genotype] log weight when the parameters are zero
@@ -33,7 +34,12 @@ class Population(NamedTuple):
     matrices: Floats  # [site or 1, variant or 0, block, to, from]
     given: Floats32  # [site, genotype, individual]
     slopes: Floats  # [group, parameter, genotype] of log P; scratch
-    scratch: Floats  # [row, genotype or allele]
+    scratch: Floats  # [row, genotype, allele or parameter]
+
+
+@inlined
+def _first_shift(prior: Population, group: int) -> int:
+    return prior.first + prior.size + prior.of_group[group] * prior.shifts
 
 
 @subroutine
@@ -144,8 +150,10 @@ def fill_population(
                 for unit in range(start, stop):
                     out[g, unit] = prior.given[site, g, units.member[unit]] + PRIOR_FLOOR
             continue
-        first = prior.first + prior.of_group[group] * prior.size
-        own = x[first : first + prior.size]
+        own = prior.scratch[3, : prior.size]
+        for p in range(prior.size):
+            shift = x[_first_shift(prior, group) + p] if p < prior.shifts else 0.0
+            own[p] = x[prior.first + p] + shift
         if prior.curve == NORMAL:
             _normal(own, probability, slopes)
         elif prior.curve == URN:
@@ -182,19 +190,21 @@ def population_scores(prior: Population, layout: Layout, units: Units, tables: T
         start, stop = units.group_start[group], units.group_start[group + 1]
         outlier = tables.outlier[start:stop]
         for p in range(prior.size):
-            score = tables.scores[prior.first + prior.of_group[group] * prior.size + p, start:stop]
+            score = tables.scores[prior.first + p, start:stop]
             for g in range(layout.genotypes[layout.group_block[group]]):
                 slope = prior.slopes[group, p, g]
                 posterior, before = tables.posterior[g, start:stop], tables.prior[g, start:stop]
                 for u in range(stop - start):
                     score[u] += slope * (posterior[u] + outlier[u] * before[u])
+            for u in range(stop - start if p < prior.shifts else 0):
+                tables.scores[_first_shift(prior, group) + p, start + u] = score[u]
 
 
 @subroutine
 def start_population(
     prior: Population, layout: Layout, site: int, variant: int, frequency: Floats, x: Floats
 ) -> None:
-    """Set each population's frequency parameters from a guess at frequency[allele]."""
+    """Set the shared frequency parameters from a guess at frequency[allele]."""
     if prior.size == 0:
         return
     alt = frequency[1]
@@ -206,17 +216,13 @@ def start_population(
             low += matrix[dosage, 0] * dosage / ploidy
             high += matrix[dosage, ploidy] * dosage / ploidy
         alt = min(max((alt - low) / max(high - low, 1e-6), 0.01), 0.99)
-    for group in range(len(prior.of_group)):
-        if prior.of_group[group] < 0:
-            continue
-        first = prior.first + prior.of_group[group] * prior.size
-        if prior.curve == NORMAL:
-            x[first] = alt
-        elif len(frequency) == 2:
-            x[first] = math.log(alt / (1 - alt))
-        else:
-            for a in range(1, len(frequency)):
-                x[first + a - 1] = math.log(frequency[a] / frequency[0])
+    if prior.curve == NORMAL:
+        x[prior.first] = alt
+    elif len(frequency) == 2:
+        x[prior.first] = math.log(alt / (1 - alt))
+    else:
+        for a in range(1, len(frequency)):
+            x[prior.first + a - 1] = math.log(frequency[a] / frequency[0])
 
 
 @kernel
