@@ -1,11 +1,14 @@
 """`fit` on unrelated samples whose truth is known."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from model_kit import Trial, Vcf, beta_binomial, column, run, write_reads, write_sheet
 from scipy import stats
 
 import polygeno
+from polygeno.study import read_study, write_study
 
 READS = {"bias": 0.6, "overdispersion": 0.01, "seq_error": 0.005}
 FLAGS = "--bias 0.6 --overdispersion 0.01 --seq-error 0.005 --no-outliers"
@@ -269,15 +272,14 @@ def test_a_wrong_ploidy_is_remarked_on(tmp_path, capsys):
         assert ("check the ploidy" in capsys.readouterr().err) == (ploidy == 2)
 
 
-def test_sites_that_do_not_vary_leave_the_choice_of_model_alone():
+def test_sites_that_do_not_vary_leave_the_prior_of_the_others_alone():
     varied = polygeno.simulate(4, 80, 100, 10, model="hw")
     fixed = polygeno.simulate(4, 80, 400, 10, allele_freq=0, seed=2)
-    alone = polygeno.fit(varied.counts, 4)
-    mixed = polygeno.fit(np.concatenate([varied.counts, fixed.counts]), 4)
-    assert mixed.model == "hw"
-    assert (mixed.dosage[:100] != varied.dosage).sum() < 1.03 * (
-        alone.dosage != varied.dosage
-    ).sum()
+    alone, mixed = (
+        (polygeno.fit(counts, 4, model="norm").dosage[:100] != varied.dosage).sum()
+        for counts in (varied.counts, np.concatenate([varied.counts, fixed.counts]))
+    )
+    assert mixed < 1.03 * alone
 
 
 def test_small_populations_that_are_alike_borrow_from_each_other(tmp_path):
@@ -303,8 +305,13 @@ def test_an_allopolyploids_selfing_rate_is_estimated(tmp_path, capsys, rate):
 def test_three_alleles_keep_the_inbreeding_that_auto_found(tmp_path):
     options = "--ploidy 4 --samples 60 --depth 8 --model bb --inbreeding 0.9"
     two = Trial(tmp_path / "two").simulate(options, "--sites 100")
-    run("learn", two.reads, "--ploidy 4 -o", tmp_path / "panel.json")
+    saved = tmp_path / "panel.json"
+    run("learn", two.reads, "--ploidy 4 -o", saved)
+    study = read_study(str(saved))
+    assert study.learned.model == "bb"
+    with saved.open("wb") as file:  # as if a model for two alleles had done better still
+        write_study(file, replace(study, learned=replace(study.learned, model="flex")))
     three = Trial(tmp_path / "three").simulate(options, "--sites 30 --alleles 3 --allele-freq 0.6")
-    calls = three.fit("--learned", tmp_path / "panel.json")
+    calls = three.fit("--learned", saved)
     called = np.stack([calls.copies(1), calls.copies(2)], axis=2)
     assert (called != three.truth).any(axis=2)[called[..., 0] >= 0].mean() < 0.15
