@@ -13,7 +13,9 @@ from polygeno.model.caller import Caller
 
 _MOST_STRANGERS = 0.05
 # How far a parent's dosage may be from what its side carries, and the chance that it is anywhere.
-_SPREAD, _UNRELATED = 0.35, 0.02
+_SPREAD, _UNRELATED = 0.35, 0.01
+# A power on the family's prior, which comes from the same reads and may have had a wrong bias.
+_FAMILY_WEIGHT = 0.25
 
 
 def is_single_cross(caller: Caller) -> bool:
@@ -37,4 +39,4 @@ def parent_priors(evidence: Evidence, caller: Caller, carried: Floats) -> Floats
         return prior
     distance = dosage_column(prior) - (carried * caller.cohort.ploidy[parents])[:, :, None]
     by_side = from_logs((-0.5 * (distance / _SPREAD) ** 2).astype(np.float32)).mean(axis=0)
-    return normalised(prior * (by_side + _UNRELATED))
+    return normalised(prior**_FAMILY_WEIGHT * (by_side + _UNRELATED))

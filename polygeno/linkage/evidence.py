@@ -57,6 +57,14 @@ class Evidence(NamedTuple):
         fields: list[Any] = [values[sites] for values in self]
         return type(self)(*fields)
 
+    def updated(self, fits: SiteFits) -> Self:
+        """With the read model of these fits. A site that has failed keeps its own."""
+        good = np.isfinite(fits.log_likelihood)[:, None]
+        return self._replace(
+            read_parameters=np.where(good, fits.x, self.read_parameters),
+            likelihood=np.where(good[..., None], scaled(fits.likelihood), self.likelihood),
+        )
+
     def surprises(self) -> tuple[Floats32, Floats32]:
         """[site, individual] how far the reads move the mean dosage, and their reliability.
 
@@ -87,16 +95,21 @@ class Refitter:
         self._problem = Problem(cohort, caller.settings, learned)
 
     def fit(
-        self, reads: Ints32, priors: Floats32, start: Floats, factors: bool = False
-    ) -> SiteFits:
-        variant = np.zeros(len(reads), np.int64)
-        return self._problem.fit(reads, given=priors, start=(start, variant), factors=factors)
+        self, reads: Ints32, priors: Floats32, start: Floats, factors: bool = False,
+        climb: bool = True,
+    ) -> SiteFits:  # fmt: skip
+        starts = start, np.zeros(len(reads), np.int64)
+        return self._problem.fit(reads, given=priors, start=starts, factors=factors, climb=climb)
 
     def refreshed(self, evidence: Evidence, priors: Floats32) -> Evidence:
-        """With the likelihoods that go with these priors. A site that fails keeps its own."""
-        fits = self.fit(evidence.reads, priors, evidence.read_parameters, factors=True)
-        good = np.isfinite(fits.log_likelihood)[:, None]
-        return evidence._replace(
-            read_parameters=np.where(good, fits.x, evidence.read_parameters),
-            likelihood=np.where(good[..., None], scaled(fits.likelihood), evidence.likelihood),
-        )
+        """With the likelihoods that go with these priors."""
+        return evidence.updated(self.fit(evidence.reads, priors, evidence.read_parameters, True))
+
+    def log_bias(self, evidence: Evidence) -> Floats:
+        return evidence.read_parameters[:, self._problem.first_bias]
+
+    def rebiased(self, evidence: Evidence, offsets: Floats) -> Evidence:
+        """With the likelihoods that go with log bias moved by offsets[site]."""
+        moved = evidence.read_parameters.copy()
+        moved[:, self._problem.first_bias] += offsets
+        return evidence.updated(self.fit(evidence.reads, evidence.prior, moved, True, climb=False))

@@ -1,5 +1,6 @@
 """One fit of the haplotype model to a segment, from a random start."""
 
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -82,7 +83,8 @@ class Mosaic:
         ahead = aligned_zeros(sites, blocks, most, founders)
         ahead[:] = np.exp(_CHAIN_NOISE * random.standard_normal(ahead.shape[1:], np.float32))
         by_founder = np.clip(frequency, 0.01, 0.99).take(np.arange(founders) % 2, axis=1)
-        log_odds = logit(by_founder).astype(np.float32) + lag
+        self._prior_odds = logit(by_founder).astype(np.float32)
+        log_odds = self._prior_odds + lag
         self._beliefs = Beliefs(
             log_odds,
             expit(log_odds),
@@ -149,6 +151,32 @@ class Mosaic:
         predicted = np.zeros_like(likelihood)
         predicted[:, : most + 1] = np.maximum(by_seat.take(seat_of, axis=2), 0) / _AVERAGED
         return predicted
+
+    def with_guests(self, hosts: Ints) -> "Mosaic":
+        """A copy with a new site at the locus of each host. They come last, and do not lend."""
+        other, panel, beliefs = copy(self), self._panel, self._beliefs
+        sites = len(panel.locus)
+        source = np.concatenate([np.arange(sites), hosts])
+
+        def extended(values: Floats32) -> Floats32:
+            out = aligned_zeros(len(source), *values.shape[1:-1])
+            return values.take(source, axis=0, out=out, mode="clip")
+
+        locus, lends = panel.locus[source], np.pad(panel.lends, (0, len(hosts)))
+        other._routes = np.lexsort([lends, locus]), np.lexsort([lends, -locus])
+        other._panel = panel._replace(
+            likelihood=extended(panel.likelihood), stiffness=panel.stiffness[source],
+            locus=locus, lends=lends, switch=panel.switch.copy(),
+        )  # fmt: skip
+        votes = extended(beliefs.votes)
+        log_odds, lag = beliefs.log_odds[source], beliefs.lag[source]
+        log_odds[sites:] = self._prior_odds[hosts]
+        votes[sites:] = lag[sites:] = 0
+        other._beliefs = Beliefs(
+            log_odds, expit(log_odds), lag, beliefs.copies[source], beliefs.give[source], votes,
+            extended(beliefs.ahead), extended(beliefs.predicted), beliefs.switches.copy(),
+        )  # fmt: skip
+        return other
 
     def _update_switch(self) -> None:
         switches = self._beliefs.switches[1:-1]

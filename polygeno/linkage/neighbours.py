@@ -14,7 +14,8 @@ from polygeno.linkage.cross import is_single_cross, parent_priors
 from polygeno.linkage.dosages import from_logs, log_ratio, moments, normalised
 from polygeno.linkage.evidence import Evidence, Refitter
 from polygeno.linkage.mosaic import Mosaic, Sites, stiffness_of
-from polygeno.linkage.pooling import fit_exponents, floored_logs, pooled, with_fallback
+from polygeno.linkage.pooling import fit_exponents, floored_logs, pooled, softened, with_fallback
+from polygeno.linkage.rivals import Rivals
 from polygeno.linkage.screening import find_loci, linkage_score
 from polygeno.linkage.structure import LEAST_GAIN
 from polygeno.model.caller import Caller
@@ -34,14 +35,8 @@ _RESOLVED = 0.4
 _MOST_HELD, _MOST_HELD_SHARE = 2000, 0.06
 # The log-likelihood that the held-out reads must gain in all.
 _LEAST_SUPPORT = 4.0
-# The share of each prediction that is the site's own prior, so that no dosage is ruled out.
-_FLOOR = 0.002
 # More chromosomes than this are fitted in groups, which bounds the memory.
 _LARGEST_GROUP = 2048
-
-
-def _softened(predicted: Floats32, evidence: Evidence) -> Floats32:
-    return (1 - _FLOOR) * predicted + _FLOOR * evidence.prior
 
 
 def _calibration(individuals: int, is_cross: bool) -> float:
@@ -89,6 +84,7 @@ class Neighbours:
         self._ploidy, self._parents = cohort.ploidy, cohort.parents
         self._allowed = np.arange(cohort.ploidy.max() + 1)[:, None] <= cohort.ploidy
         self._caller, self._is_cross = caller, is_single_cross(caller)
+        self._rivals = Rivals(caller, refitter)
 
     def priors(
         self, evidence: Evidence, fallback: Floats32, seed: int
@@ -119,7 +115,8 @@ class Neighbours:
 
         exponents *= _calibration(len(self._ploidy), self._is_cross)
         logs = floored_logs([fit.predicted for fit in fits] + others)
-        priors = self._mixed(evidence, pooled(logs, exponents, self._allowed), fallback)
+        priors = pooled(logs, exponents, self._allowed)
+        priors = with_fallback(priors, fallback, evidence.likelihood, self._parents)
         if self._is_cross:
             carried = np.array([fit.carried for fit in fits])
             priors[..., self._parents] = parent_priors(evidence, self._caller, carried)
@@ -144,9 +141,18 @@ class Neighbours:
             founders = min(2 * pairs, _MOST_FOUNDERS)
             # Sides push the founders apart, at the price of a worse optimum where they are untrue.
             keep_sides = self._is_cross or (turn > 0 and not fits[-1].is_resolved)
-            fits.append(self._fit(evidence, fallback, sites, unheard, founders, keep_sides, random))
-            if fits[-1].is_resolved:
+            fit, whole = self._fit(evidence, fallback, sites, unheard, founders, keep_sides, random)
+            is_first = fit.is_resolved and not any(earlier.is_resolved for earlier in fits)
+            fits.append(fit)
+            if fit.is_resolved:
                 evidence = self._refreshed(evidence, _consensus(fits), fallback)
+            if is_first and whole and self._rivals.are_needed:
+                winners = self._rivals.compete(evidence, fallback, whole)
+                # Where the bias stays, the fit has had longer to settle than any rival.
+                moved, evidence = winners.has_moved, winners.evidence
+                fit.predicted[moved] = winners.predicted[moved]
+                fit.carried[moved] = winners.carried[moved]
+            del whole  # the next fit needs the room
             if _are_enough(fits, evidence.likelihood, len(plan)):
                 break
         return evidence, fits
@@ -163,8 +169,8 @@ class Neighbours:
     def _fit(
         self, evidence: Evidence, fallback: Floats32, sites: Sites, unheard: Bools, founders: int,
         keep_sides: bool, random: Generator,
-    ) -> _Fit:  # fmt: skip
-        """The `unheard` reads come back for the last sweeps."""
+    ) -> tuple[_Fit, Mosaic | None]:  # fmt: skip
+        """With the model, if one holds everyone. `unheard` reads come back for the last sweeps."""
         trial, predicted = np.empty_like(fallback), np.empty_like(fallback)
         count, resolutions = len(self._ploidy), []
         groups = np.array_split(random.permutation(count), -(-self._ploidy.sum() // _LARGEST_GROUP))
@@ -177,7 +183,7 @@ class Neighbours:
             heard = np.where(masked, 1, likelihood)
             early = mosaic.run(heard, _EARLY_SWEEPS, keep_sides)
             if len(groups) == 1 and mosaic.resolution > _RESOLVED:
-                early = _softened(early, evidence)
+                early = softened(early, evidence.prior)
                 likelihood = self._refreshed(evidence, early, fallback).likelihood
             heard = np.where(masked, 1, likelihood)
             trial[..., group] = mosaic.run(heard, _LATE_SWEEPS, self._is_cross)
@@ -185,16 +191,13 @@ class Neighbours:
             predicted[..., group] = mosaic.run(heard, _LAST_SWEEPS, self._is_cross, exact=True)
             resolutions.append(mosaic.resolution)
         resolved = min(resolutions) > _RESOLVED
-        trial, predicted = _softened(trial, evidence), _softened(predicted, evidence)
-        return _Fit(trial, predicted, mosaic.carried_by_side, resolved)
-
-    def _mixed(self, evidence: Evidence, priors: Floats32, fallback: Floats32) -> Floats32:
-        """Parents keep the fallback, which is what their children say of them."""
-        priors[..., self._parents] = fallback[..., self._parents]
-        return with_fallback(priors, fallback, evidence.likelihood)
+        trial, predicted = softened(trial, evidence.prior), softened(predicted, evidence.prior)
+        fit = _Fit(trial, predicted, mosaic.carried_by_side, resolved)
+        return fit, mosaic if len(groups) == 1 else None
 
     def _refreshed(self, evidence: Evidence, priors: Floats32, fallback: Floats32) -> Evidence:
-        return self._refitter.refreshed(evidence, self._mixed(evidence, priors, fallback))
+        priors = with_fallback(priors, fallback, evidence.likelihood, self._parents)
+        return self._refitter.refreshed(evidence, priors)
 
     def _mean_by_ploidy(self, priors: Floats32) -> Floats32:
         mean = np.empty_like(priors)

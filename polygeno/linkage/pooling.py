@@ -2,15 +2,21 @@
 
 import numpy as np
 
-from polygeno.arrays import Bools, Floats, Floats32
+from polygeno.arrays import Bools, Floats, Floats32, Ints
 from polygeno.linkage.dosages import TINY, chance_of_reads, from_logs, normalised
 
 # The precision of the exponents' normal prior.
 _RIDGE = 200.0
 _STEPS = 6
+# The share of each prediction that is the site's own prior, so that no dosage is ruled out.
+_FLOOR = 0.002
 # How much of a site's prior may be the fallback, and how likely each share is beforehand.
 _SHARES = np.array([0.0005, 0.01, 0.03, 0.1, 0.3, 0.6, 1.0], np.float32)[:, None]
 _CHANCE_OF_SHARE = np.array([0.8, 0.08, 0.04, 0.02, 0.02, 0.02, 0.02], np.float32)[:, None]
+
+
+def softened(predicted: Floats32, prior: Floats32) -> Floats32:
+    return (1 - _FLOOR) * predicted + _FLOOR * prior
 
 
 def floored_logs(priors: list[Floats32]) -> Floats32:
@@ -38,8 +44,15 @@ def fit_exponents(logs: Floats32, likelihood: Floats32, allowed: Bools, usual: F
     return exponents
 
 
-def with_fallback(informed: Floats32, fallback: Floats32, likelihood: Floats32) -> Floats32:
-    """Mixed by site, so that one that is misplaced or ignores its neighbours keeps the fallback."""
+def with_fallback(
+    informed: Floats32, fallback: Floats32, likelihood: Floats32, parents: Ints
+) -> Floats32:
+    """Mixed by site, so that one that is misplaced or ignores its neighbours keeps the fallback.
+
+    Parents always keep it, since it is what their children say of them.
+    """
+    informed = informed.copy()
+    informed[..., parents] = fallback[..., parents]
     odds = chance_of_reads(fallback, likelihood) / chance_of_reads(informed, likelihood)
     each = np.log(1 - _SHARES + _SHARES * odds[:, None] + TINY)
     # An individual's own reads have no say in its share.

@@ -52,6 +52,18 @@ def exact_prediction(alleles, ploidy, likelihood, site):
     return (before * after) @ dosages[site] / (before @ after)
 
 
+def test_a_guest_site_changes_nothing_and_is_told_what_its_host_is():
+    random = np.random.default_rng(1)
+    alleles, likelihood = random.integers(2, size=(9, 4)), random.random((9, 3, 19), np.float32)
+    mosaic = known_founders(alleles, np.full(19, 2), np.arange(9))
+    mosaic._prior_odds[:] = mosaic._beliefs.log_odds
+    hosts = np.array([0, 4, 4, 8])
+    heard = np.concatenate([likelihood, random.random((4, 3, 19), np.float32)])
+    with_guests, alone = mosaic.with_guests(hosts).run(heard, 6), mosaic.run(likelihood, 6)
+    assert with_guests[:9] == pytest.approx(alone, abs=1e-4)
+    assert with_guests[9:] == pytest.approx(alone[hosts], abs=1e-4)
+
+
 def test_one_chromosome_is_an_exact_hidden_markov_model():
     random = np.random.default_rng(1)
     alleles, likelihood = random.integers(2, size=(9, 4)), random.random((9, 2, 19), np.float32)
@@ -171,6 +183,6 @@ def test_a_misplaced_site_keeps_the_fallback():
     evidence = evidence_of(sequenced(dosage, depth, random), depth, np.full(2, 0.5))
     of_first_site = (np.arange(5)[:, None] == dosage[0]) + 0.01
     informed = normalised(np.array([of_first_site] * 2, np.float32))
-    mixed = with_fallback(informed, evidence.prior, evidence.likelihood)
+    mixed = with_fallback(informed, evidence.prior, evidence.likelihood, np.zeros(0, int))
     assert mixed[0] == pytest.approx(informed[0], abs=0.02)
     assert mixed[1] == pytest.approx(evidence.prior[1], abs=0.05)

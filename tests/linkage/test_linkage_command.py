@@ -16,7 +16,7 @@ from linkage_kit import (
 
 from polygeno import pipeline
 from polygeno.errors import PolygenoError
-from polygeno.linkage import neighbours
+from polygeno.linkage import neighbours, rivals
 from polygeno.linkage.segments import REACH
 
 TETRAPLOID = ("--ploidy", 4, "--model", "hw")
@@ -35,7 +35,8 @@ def test_a_panel_gets_fewer_wrong_calls_honest_probabilities_and_better_imputati
     plain, linked = (fit(tmp_path, reads, *TETRAPLOID, "--impute", *o) for o in ([], ["--linkage"]))
     found = score(linked, truth)
     assert found.error < 0.5 * score(plain, truth).error
-    assert found.predicted == pytest.approx(found.error, rel=0.25)
+    # The flattening that real panels need leaves a simulated one cautious: 1.2 to 1.35, by seed.
+    assert 0.9 < found.predicted / found.error < 1.4
     imputed, before = (score(calls, truth, with_reads=False) for calls in (linked, plain))
     assert imputed.rmse < 0.6 * before.rmse
 
@@ -62,6 +63,17 @@ def test_a_cross_gets_fewer_wrong_calls_and_keeps_its_fields(tmp_path):
     )
     assert wrong_after <= wrong_before
     assert [info_of(r)["SEGP"] for r in linked[1]] == [info_of(r)["SEGP"] for r in plain[1]]
+
+
+def test_haplotypes_mend_the_sites_of_a_cross_that_got_a_wrong_bias(tmp_path, monkeypatch):
+    options = "--ploidy 6 --model f1 --samples 80 --sites 250 --linked --morgans 0.5 --depth 20"
+    reads, truth = simulate(tmp_path, options)
+    cross = "--ploidy", 6, "--parents", "P1,P2", "--linkage"
+    monkeypatch.setattr(rivals, "_MOST_CELLS", 200_000)
+    found = score(fit(tmp_path, reads, *cross), truth)
+    assert found.predicted == pytest.approx(found.error, rel=0.25)
+    monkeypatch.setattr(rivals, "_OFFSETS_OF_CROSS", (0.0,))
+    assert found.error < 0.9 * score(fit(tmp_path, reads, *cross), truth).error
 
 
 def test_structure_helps_with_unsorted_markers_that_linkage_refuses(tmp_path):
