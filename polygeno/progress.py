@@ -11,6 +11,7 @@ _SECONDS_BETWEEN_LINES = 30
 class Progress:
     def __init__(self, quiet: bool) -> None:
         self.summary: list[str] = []  # said at a clean exit
+        self.warnings: list[str] = []  # likewise, but even if quiet
         self._quiet = quiet
         self._started = self._last_line = time.monotonic()
         self._bar: Any = None
@@ -22,11 +23,14 @@ class Progress:
         if self._bar is not None:
             self._bar.close()
         if kind is None:
-            for line in [*self.summary, f"done in {time.monotonic() - self._started:.1f} s"]:
+            for line in self.summary:
                 self.say(line)
+            for line in self.warnings:
+                self.say(f"warning: {line}", always=True)
+            self.say(f"done in {time.monotonic() - self._started:.1f} s")
 
-    def say(self, line: str) -> None:
-        if not self._quiet:
+    def say(self, line: str, always: bool = False) -> None:
+        if always or not self._quiet:
             # Names from files may hold newlines or terminal escapes.
             text = "".join(char if char.isprintable() else repr(char)[1:-1] for char in line)
             with suppress(OSError):  # a closed log is no reason to lose the work

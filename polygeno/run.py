@@ -10,6 +10,7 @@ import numpy as np
 from polygeno import pipeline
 from polygeno.arrays import Cohort
 from polygeno.compiled import on_first_compile, start_sooner
+from polygeno.doubts import describe_doubts
 from polygeno.errors import PolygenoError
 from polygeno.job import Job
 from polygeno.model.caller import Caller
@@ -95,6 +96,7 @@ def _started(
             study = pipeline.learn_study(reader, cohort, settings, panel, workers, will_fit)
         yield reader, study, panel, workers, progress
         progress.summary[:0] = [describe_input(reader, cohort), *notes, *describe_learned(study)]
+        progress.warnings += describe_doubts(study)
 
 
 def run_learn(job: Job, output: str | None) -> None:

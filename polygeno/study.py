@@ -126,10 +126,13 @@ def samples_difference(saved: tuple[str, ...], samples: tuple[str, ...]) -> str 
 
 def options_difference(study: Study, given: dict[str, Any], depth_field: str | None) -> str | None:
     """Likewise for the settings that this run was given."""
+    # What was left to be estimated may be given as it came out.
+    found = {name: getattr(study.learned, name) for name in ("selfing_rate", "contamination")}
     changes = [
         (spell_setting(name, saved), spell_setting(name, value))
         for name, value in given.items()
         if (saved := getattr(study.settings, name)) != value
+        and not (saved is None and name in found and found[name] == value)
     ]
     if depth_field and not study.depth_field:
         changes.append(("no --depth-field", f"--depth-field {depth_field}"))

@@ -5,18 +5,13 @@ import math
 import numpy as np
 
 from polygeno.arrays import UNKNOWN, Cohort, Status
-from polygeno.model.hyperpriors import expit, logit
+from polygeno.model.hyperpriors import expit
 from polygeno.model.learn import FEWEST_SAMPLES
-from polygeno.model.parentage import suspects
-from polygeno.model.reads import ZERO
 from polygeno.study import Study
 from polygeno.tally import Tally
 from polygeno.vcf.fields import STATUS_FILTERS
 from polygeno.vcf.reader import VcfReader
 
-_MOST_NAMES = 20
-# A wrong ploidy or pedigree shows as a typical rate above this.
-_MISFIT_ROLES, _POOR_FIT = ("logit overdispersion", "logit outlier rate"), logit(0.025)
 _READ_ROLES = {
     "log bias": ("bias", math.exp),
     "logit overdispersion": ("overdispersion", expit),
@@ -57,27 +52,6 @@ def _describe_model(study: Study) -> str:
     return f"model: {'; '.join(parts)}"
 
 
-def _describe_suspects(study: Study) -> list[str]:
-    cohort = study.cohort
-    children: list[str] = []
-    founders: list[str] = []
-    for individual in suspects(study.learned.parentage):
-        kind = founders if cohort.mother[individual] == UNKNOWN else children
-        kind.append(cohort.names[individual])
-    headings = {
-        "unlikely to be their stated parents' children": children,
-        "parents that do not fit their offspring, worst first (a wrong one drags its mate down)": (
-            founders
-        ),
-    }
-    return [
-        f"{heading}: {', '.join(names[:_MOST_NAMES])}"
-        + f" and {len(names) - _MOST_NAMES} more (see --sample-table)" * (len(names) > _MOST_NAMES)
-        for heading, names in headings.items()
-        if names
-    ]
-
-
 def describe_learned(study: Study) -> list[str]:
     cohort, learned = study.cohort, study.learned
     lines = [_describe_model(study)]
@@ -91,11 +65,6 @@ def describe_learned(study: Study) -> list[str]:
         lines.append("priors: fixed")
     elif learned.sites and ranges:
         lines.append(f"learned from {_count(learned.sites, 'site')}: {', '.join(ranges)}")
-        if any(learned.priors.get(role, (ZERO,))[0] > _POOR_FIT for role in _MISFIT_ROLES):
-            lines.append(
-                "the reads fit poorly, with much overdispersion or many outliers: "
-                "check the ploidy, the parents and the model"
-            )
     elif not learned.sites and learned.model != "inbred-lines":
         lines.append(
             f"priors: typical ones, since learning takes {FEWEST_SAMPLES} samples with reads, "
@@ -106,12 +75,17 @@ def describe_learned(study: Study) -> list[str]:
         lines.append(f"contamination: {learned.contamination:.2g} ({source})")
     if study.settings.estimates_selfing and learned.sites:
         lines.append(f"selfing rate: about {learned.selfing_rate:g} (--selfing-rate sets it)")
+    elif study.settings.inheritance and study.settings.selfing_rate is None:
+        reason = (
+            "too little to learn from" if study.settings.estimates_selfing else "an odd subgenome"
+        )
+        lines.append(f"selfing rate: 0, not estimated with {reason}")
     if learned.inbreeding:
         values = np.array(learned.inbreeding)[cohort.mother == UNKNOWN]
         lines.append(
             f"inbreeding: mean F {values.mean():.3f}, from {values.min():.3f} to {values.max():.3f}"
         )
-    return lines + _describe_suspects(study)
+    return lines
 
 
 def describe_sites(tally: Tally, study: Study) -> list[str]:

@@ -33,6 +33,7 @@ FEWEST_SAMPLES = 6
 _TYPICAL_PRIORS = {"log bias": (0.0, 0.35)}
 # Simplest first: a later one has to beat the best so far by a margin of log evidence.
 _CANDIDATES = ("hw", "norm", "bb", "flex", "inbreeding")
+FREE_SPREAD_MODELS = ("norm", "flex")
 _MARGIN, _MARGIN_A_SITE = 3.0, 0.1
 _TRIAL_SITES = 300
 _PIECE_SITES = 50
@@ -55,6 +56,7 @@ def needs_sites(cohort: Cohort, settings: Settings) -> bool:
         (settings.learn and settings.model != "inbred-lines")
         or settings.population_model in ("auto", "inbreeding")
         or bool(settings.linkage)
+        or settings.estimates_selfing
         or len(cohort.parents) > 0
         or (settings.contamination is None and bool(cohort.blank.any()))
     )
@@ -211,8 +213,10 @@ def _choose_model(sample: _Sample, start: Learned) -> Learned:
         learned, _, _, evidence = _refine(sample, trial, 3, rough=True)
         return learned, evidence
 
+    is_split = Families(sample.cohort, sample.settings).has_small_populations
+    candidates = [model for model in _CANDIDATES if not (is_split and model in FREE_SPREAD_MODELS)]
     # The slowest go first, so that threads finish together.
-    trials = list(sample.map(try_model, reversed(_CANDIDATES)))
+    trials = list(sample.map(try_model, reversed(candidates)))
     best, support, margin = start, {}, _MARGIN + _MARGIN_A_SITE * len(sample.reads)
     for learned, evidence in reversed(trials):
         support[learned.model] = evidence
@@ -280,6 +284,7 @@ def learn(
     rounds = 6 if learned.model == "inbreeding" else 2 if settings.learn else 1
     learned, problem, fits, _ = _refine(sample, learned, rounds)
     if problem.families.couples:
-        learned = replace(learned, parentage=parentage_scores(cohort, fits.likelihood, fits.prior))
+        scores = parentage_scores(cohort, settings.later_generations, fits.likelihood, fits.prior)
+        learned = replace(learned, parentage=scores)
     priors = learned.priors and allow_for_tails(learned.priors, len(sample.reads))
     return replace(learned, priors=priors, sites=0 if has_few_samples else len(sample.reads))

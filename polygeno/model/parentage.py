@@ -7,27 +7,45 @@ from polygeno.model.meiosis import binomial
 
 # An individual whose score is below this is named as a suspect.
 SUSPECT_SCORE = -3.0
+# Linked sites repeat each other, above all where long runs of a genome are homozygous by descent.
+_INDEPENDENT_SITES, _INDEPENDENT_IF_INBRED = 1000, 100
+# An F2 is so like Hardy-Weinberg that, without this, the log ratios' slightest lean would count.
+_LEAST_SPREAD = 0.3
 
 
-def parentage_scores(cohort: Cohort, likelihood: Floats32, prior: Floats32) -> list[float | None]:
+def _has_related_parents(cohort: Cohort, individual: int) -> bool:
+    mother, father = (
+        {parent, cohort.mother[parent], cohort.father[parent]} - {UNKNOWN}
+        for parent in (cohort.mother[individual], cohort.father[individual])
+    )
+    return bool(cohort.mother[individual] != UNKNOWN and mother & father)
+
+
+def parentage_scores(
+    cohort: Cohort, later_generations: bool, likelihood: Floats32, prior: Floats32
+) -> list[float | None]:
     """[individual] a z score, positive if its kin explain its reads better than chance.
 
     At each site, the reads' probability under the family's prior is compared with that under
-    Hardy-Weinberg at the panel's allele frequency. The log ratios have a positive mean for a true
+    Hardy-Weinberg at the others' allele frequency. The log ratios have a positive mean for a true
     child or parent. Arrays are [site, dosage, individual].
     """
     joint = prior * likelihood
     marginal = joint.sum(axis=1) + 1e-30
     dosage = np.einsum("sgi,g->si", joint, np.arange(joint.shape[1], dtype=np.float32)) / marginal
-    frequency = np.clip(dosage.sum(axis=1) / cohort.ploidy.sum(), 0.001, 0.999)
+    alt, chromosomes = dosage.sum(axis=1, keepdims=True), cohort.ploidy.sum()
+    frequency = (alt - dosage + 0.5) / (chromosomes - cohort.ploidy + 1)
+    varies = np.minimum(alt, chromosomes - alt) > 0.5
     scores = np.zeros(len(cohort.names))
-    for ploidy in np.unique(cohort.ploidy).tolist():
-        members = cohort.ploidy == ploidy
-        by_chance = np.einsum(
-            "sg,sgi->si", binomial(ploidy, frequency), likelihood[:, : ploidy + 1, members]
-        )
-        ratio = np.log(marginal[:, members] / (by_chance + 1e-30))
-        scores[members] = ratio.sum(axis=0) / np.sqrt((ratio**2).sum(axis=0) + 0.01)
+    for individual, ploidy in enumerate(cohort.ploidy.tolist()):
+        own = likelihood[:, : ploidy + 1, individual]
+        by_chance = (binomial(ploidy, frequency[:, individual]) * own).sum(axis=1)
+        ratio = np.log(marginal[:, individual] / (by_chance + 1e-30))
+        sites = max(int((varies[:, 0] & (np.ptp(own, axis=1) > 0)).sum()), 1)
+        is_inbred = later_generations or _has_related_parents(cohort, individual)
+        independent = _INDEPENDENT_IF_INBRED if is_inbred else _INDEPENDENT_SITES
+        variance = (ratio @ ratio + sites * _LEAST_SPREAD**2) * max(sites / independent, 1)
+        scores[individual] = ratio.sum() / np.sqrt(variance)
     related = cohort.mother != UNKNOWN
     related[cohort.parents] = True
     return [

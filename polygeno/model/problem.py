@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from polygeno.arrays import UNKNOWN, Cohort, Floats, Floats32, Ints, Ints32
+from polygeno.arrays import Cohort, Floats, Floats32, Ints, Ints32
 from polygeno.model.engine import SiteFits, kernel_for
 from polygeno.model.genotypes import stack_by_ploidy
 from polygeno.model.hyperpriors import SHIFTS, logit, make_parameters
@@ -41,9 +41,7 @@ class Problem:
         self.families = families = Families(cohort, settings)
         self.has_lines = learned.model == "inbred-lines"
         count = len(cohort.names)
-        population = np.full(count, UNKNOWN)
-        members = families.in_population
-        population[members] = np.unique(cohort.population[members], return_inverse=True)[1]
+        population, members = families.populations(), families.in_population
         level = np.zeros(count, np.int64)
         if learned.inbreeding:
             level[members] = inbreeding.nearest_level(np.array(learned.inbreeding))[members]

@@ -124,7 +124,7 @@ class Settings:
     def estimates_selfing(self) -> bool:
         """Most allopolyploid crops self, and `inheritance` leaves no other way to fit that."""
         is_even = not any(part % 2 for mode in self.inheritance for part in mode)
-        return bool(self.inheritance) and is_even and self.learn and self.selfing_rate is None
+        return bool(self.inheritance) and is_even and self.selfing_rate is None
 
     @property
     def later_generations(self) -> bool:

@@ -1,5 +1,6 @@
 """The sites of a pilot run, rated together: what a chosen share of them reach."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from polygeno.errors import PolygenoError
 from polygeno.oracle.rates import Rates, Site
 from polygeno.vcf.reader import Chunk
 
+_log = logging.getLogger(__name__)
 _MOST_SITES = 1000
 _TAGS = ("BIAS", "OD", "SEQERR")
 
@@ -58,13 +60,15 @@ def _usable_sites(chunk: Chunk, ploidy: int) -> Iterator[Site]:
 def read_pilot(path: str, ploidy: int | None, share: float) -> Pilot:
     """Up to 1,000 sites, spread evenly. Without `ploidy`, the samples of the commonest one."""
     sites: list[Site] = []
-    stride, seen = 1, 0
+    stride, seen, is_chosen = 1, 0, ploidy is not None
+    present: set[int] = set()
     with closing(CalledFile(path)) as called:
         for tag in _TAGS:
             called.require("INFO", tag)
         called.require("FORMAT", "GP")
         for chunk in called.chunks():
             ploidies = chunk.called_ploidy()[chunk.alt_dosages() >= 0]
+            present.update(np.unique(ploidies).tolist())
             ploidy = ploidy or int(np.bincount(ploidies, minlength=1).argmax())
             for site in _usable_sites(chunk, ploidy) if ploidy else ():
                 if seen % stride == 0:
@@ -76,5 +80,10 @@ def read_pilot(path: str, ploidy: int | None, share: float) -> Pilot:
         raise PolygenoError(
             f"{called.name} has no site that passes, has two alleles and varies"
             + (f" among samples of ploidy {ploidy}" if ploidy else "")
+        )
+    if len(present) > 1 and not is_chosen:
+        _log.warning(
+            f"{called.name} has several ploidies, and this is for {ploidy} alone; for all, give "
+            f"--ploidy {','.join(map(str, sorted(present)))}"
         )
     return Pilot(sites, share)

@@ -120,3 +120,21 @@ def test_a_wrong_parent_is_named_first(tmp_path, capsys):
     trial.fit("--ploidy 4 --sample-sheet", write_sheet(tmp_path, header, rows))
     assert "its mate down): Other" in capsys.readouterr().err
     assert column(trial.sample_table, "suspect")[2] == 1
+
+
+def test_true_children_of_a_selfed_diploid_are_not_suspected(tmp_path):
+    trial = Trial(tmp_path).simulate(
+        "--ploidy 2 --model s1 --linked --chromosomes 6 --samples 60 --sites 1200 --depth 20"
+    )
+    trial.fit("--ploidy 2 --parents P1")
+    assert not column(trial.sample_table, "suspect").any()
+
+
+def test_a_true_trio_is_not_suspected_and_a_false_one_is_even_when_quiet(tmp_path, capsys):
+    sheet = write_sheet(tmp_path, "sample,mother,father", [("child", "A", "B"), ("other", "", "")])
+    with sheet.open("a") as file:
+        file.write("A,,\nB,,\n")
+    trial = Trial(tmp_path).simulate("--ploidy 4 --sites 500 --depth 40 --sample-sheet", sheet)
+    for child in ("child", "other"):
+        trial.fit(f"--ploidy 4 --parents A,B --quiet -s A,B,{child}")
+        assert ("children: " in capsys.readouterr().err) == (child == "other")

@@ -315,3 +315,37 @@ def test_three_alleles_keep_the_inbreeding_that_auto_found(tmp_path):
     calls = three.fit("--learned", saved)
     called = np.stack([calls.copies(1), calls.copies(2)], axis=2)
     assert (called != three.truth).any(axis=2)[called[..., 0] >= 0].mean() < 0.15
+
+
+def test_populations_of_one_are_merged_and_small_ones_avoid_a_free_spread(tmp_path, capsys):
+    trial = Trial(tmp_path).simulate("--ploidy 4 --samples 36 --sites 60 --depth 15")
+
+    def fit(size, options=""):
+        rows = [(f"s{i + 1}", i // size) for i in range(36)]
+        sheet = write_sheet(tmp_path, "sample,population", rows)
+        return trial.fit(options, "--ploidy 4 --sample-sheet", sheet), capsys.readouterr().err
+
+    calls, said = fit(1)
+    assert "36 populations have under 3 samples" in said
+    assert np.array_equal(calls.values("GP"), fit(36)[0].values("GP"), equal_nan=True)
+    assert " norm " in fit(12)[1]
+    assert " norm " not in fit(3)[1]
+    assert "too sure of itself" in fit(3, "--model norm")[1]
+
+
+def test_what_could_not_be_estimated_is_said(tmp_path, capsys):
+    trial = Trial(tmp_path).simulate("--ploidy 6 --samples 20 --sites 10")
+    trial.fit("--inheritance 2+2+2,3+3")
+    assert "selfing rate: 0, not estimated with an odd" in capsys.readouterr().err
+    reads = write_reads(tmp_path / "three.vcf", [[(9, 9, 9)] * 8], "abcdefgh")
+    run("fit", reads, "--ploidy 3 --model inbreeding -o", tmp_path / "calls.vcf")
+    assert "so use --model bb" in capsys.readouterr().err
+
+
+def test_a_learned_file_takes_the_selfing_rate_that_it_found(tmp_path):
+    options, saved = "--inheritance 2+2", tmp_path / "panel.json"
+    trial = Trial(tmp_path).simulate(options, "--selfing-rate 0.9 --samples 80 --sites 100")
+    run("learn", trial.reads, options, "--no-learn -o", saved)
+    assert trial.error(trial.fit("--selfing-rate 0.9 --learned", saved)) < 0.1
+    with pytest.raises(ValueError, match="was learned with"):
+        trial.fit("--selfing-rate 0 --learned", saved)

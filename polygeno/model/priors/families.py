@@ -14,6 +14,9 @@ from polygeno.model.site import Layout
 
 # With this many founders and unrelated individuals, a site's own frequencies are worth estimating.
 _FOUNDERS_FOR_A_POPULATION = 8
+# The frequency of a smaller population would only echo its members' own reads.
+SMALLEST_POPULATION = 3
+_ENOUGH_FOR_A_SPREAD = 8
 
 
 def offspring_table(
@@ -61,6 +64,20 @@ class Families:
         if no_parents.sum() >= _FOUNDERS_FOR_A_POPULATION or not self.couples:
             return self.family_of == UNKNOWN
         return (self.family_of == UNKNOWN) & (self.parent_index == UNKNOWN)
+
+    def populations(self) -> Ints:
+        """[individual] 0, 1, ..., or UNKNOWN outside the population model. Tiny ones are merged."""
+        members, numbers = self.in_population, np.full(len(self.family_of), UNKNOWN)
+        labels = self.cohort.population[members]
+        labels = np.where(np.bincount(labels)[labels] < SMALLEST_POPULATION, UNKNOWN, labels)
+        numbers[members] = np.unique(labels, return_inverse=True)[1]
+        return numbers
+
+    @property
+    def has_small_populations(self) -> bool:
+        """Then a model with a free spread mistakes each one's few samples for all there are."""
+        sizes = np.bincount(self.populations()[self.in_population])
+        return len(sizes) > 1 and bool(sizes.mean() < _ENOUGH_FOR_A_SPREAD)
 
     @property
     def estimates_meiosis(self) -> bool:
