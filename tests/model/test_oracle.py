@@ -1,6 +1,15 @@
 import numpy as np
 import pytest
-from model_kit import SHARED, Trial, beta_binomial, column, needs_shared, read_table, run
+from model_kit import (
+    SHARED,
+    Trial,
+    beta_binomial,
+    column,
+    needs_shared,
+    read_table,
+    run,
+    write_sheet,
+)
 from scipy import stats
 
 import polygeno
@@ -124,6 +133,17 @@ def test_a_pilot_gives_the_depth_for_a_share_of_its_sites(oracle, tmp_path):
     )
     assert 19 <= half <= 27
     assert most > half
+
+
+def test_a_pilot_of_several_ploidies_says_which_it_answers_for(oracle, tmp_path, caplog):
+    rows = [(f"s{i}", 4 if i % 3 else 2) for i in range(30)]
+    sheet = "--sample-sheet", write_sheet(tmp_path, "sample,ploidy", rows)
+    Trial(tmp_path).simulate("--sites 20", *sheet).fit(*sheet)
+    question = "--depth 20 --pilot", tmp_path / "calls.vcf"
+    assert len(oracle(*question, "--ploidy 2,4")) == 2
+    assert not caplog.text
+    assert oracle(*question)[0]["ploidy"] == "4"
+    assert "this is for 4 alone; for all, give --ploidy 2,4" in caplog.text
 
 
 @pytest.mark.parametrize(
