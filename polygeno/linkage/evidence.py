@@ -22,6 +22,8 @@ class Evidence(NamedTuple):
     read_parameters: Floats  # [site, parameter]
     likelihood: Floats32  # [site, dosage, individual]
     prior: Floats32  # [site, dosage, individual] of the population or family
+    # [site] the share of the posterior that the doubt about the parameters moved to other dosages
+    doubt: Floats32
 
     @classmethod
     def of(cls, fitted: Fitted, positions: Ints, caller: Caller) -> Self:
@@ -39,14 +41,9 @@ class Evidence(NamedTuple):
             )
             fits = caller.biallelic.fit(reads, factors=True)
         parameters = fits.x[:, : caller.biallelic.first_population]
-        whole = cls(
-            sites,
-            positions[sites],
-            reads,
-            parameters,
-            scaled(fits.likelihood),
-            normalised(fits.prior),
-        )
+        likelihood, prior = scaled(fits.likelihood), normalised(fits.prior)
+        doubt = np.abs(fits.posterior - normalised(prior * likelihood)).sum(axis=1).mean(axis=1) / 2
+        whole = cls(sites, positions[sites], reads, parameters, likelihood, prior, doubt)
         return whole.take(fitted.status[sites] == Status.FITTED)
 
     @classmethod

@@ -146,12 +146,13 @@ class Neighbours:
             fits.append(fit)
             if fit.is_resolved:
                 evidence = self._refreshed(evidence, _consensus(fits), fallback)
-            if is_first and whole and self._rivals.are_needed:
-                winners = self._rivals.compete(evidence, fallback, whole)
-                # Where the bias stays, the fit has had longer to settle than any rival.
-                moved, evidence = winners.has_moved, winners.evidence
-                fit.predicted[moved] = winners.predicted[moved]
-                fit.carried[moved] = winners.carried[moved]
+            if is_first and whole and self._rivals.are_needed(evidence):
+                # The refresh has just made these arrays, so no other segment sees the change.
+                moved = self._rivals.compete(evidence, fallback, whole)
+                evidence.read_parameters[moved.sites] = moved.read_parameters
+                evidence.likelihood[moved.sites] = moved.likelihood
+                fit.predicted[moved.sites] = moved.predicted
+                fit.carried[moved.sites] = moved.carried
             del whole  # the next fit needs the room
             if _are_enough(fits, evidence.likelihood, len(plan)):
                 break

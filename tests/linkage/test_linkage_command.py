@@ -72,7 +72,7 @@ def test_haplotypes_mend_the_sites_of_a_cross_that_got_a_wrong_bias(tmp_path, mo
     monkeypatch.setattr(rivals, "_MOST_CELLS", 200_000)
     found = score(fit(tmp_path, reads, *cross), truth)
     assert found.predicted == pytest.approx(found.error, rel=0.25)
-    monkeypatch.setattr(rivals, "_OFFSETS_OF_CROSS", (0.0,))
+    monkeypatch.setattr(rivals, "_OFFSETS", (0.0,))
     assert found.error < 0.9 * score(fit(tmp_path, reads, *cross), truth).error
 
 
