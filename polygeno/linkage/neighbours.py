@@ -46,7 +46,7 @@ def _calibration(individuals: int, is_cross: bool) -> float:
     more so the fewer the individuals. In a cross segregation pins the bias down, and what is left
     is that the exponents were fitted to earlier, cruder predictions.
     """
-    return 1.06 if is_cross else max(1 - 2 / individuals**0.5, 0.75)
+    return 1.09 if is_cross else max(1 - 2 / individuals**0.5, 0.75)
 
 
 def _cells(values: Floats32, chosen: Bools) -> Floats32:
