@@ -35,8 +35,7 @@ def test_a_panel_gets_fewer_wrong_calls_honest_probabilities_and_better_imputati
     plain, linked = (fit(tmp_path, reads, *TETRAPLOID, "--impute", *o) for o in ([], ["--linkage"]))
     found = score(linked, truth)
     assert found.error < 0.5 * score(plain, truth).error
-    # The flattening that real panels need leaves a simulated one cautious: 1.2 to 1.35, by seed.
-    assert 0.9 < found.predicted / found.error < 1.4
+    assert 0.9 < found.predicted / found.error < 1.25
     imputed, before = (score(calls, truth, with_reads=False) for calls in (linked, plain))
     assert imputed.rmse < 0.6 * before.rmse
 
