@@ -100,7 +100,8 @@ class Refitter:
 
     def refreshed(self, evidence: Evidence, priors: Floats32) -> Evidence:
         """With the likelihoods that go with these priors."""
-        return evidence.updated(self.fit(evidence.reads, priors, evidence.read_parameters, True))
+        fits = self.fit(evidence.reads, priors, evidence.read_parameters, factors=True)
+        return evidence.updated(fits)
 
     def log_bias(self, evidence: Evidence) -> Floats:
         return evidence.read_parameters[:, self._problem.first_bias]
@@ -109,4 +110,5 @@ class Refitter:
         """With the likelihoods that go with log bias moved by offsets[site]."""
         moved = evidence.read_parameters.copy()
         moved[:, self._problem.first_bias] += offsets
-        return evidence.updated(self.fit(evidence.reads, evidence.prior, moved, True, climb=False))
+        fits = self.fit(evidence.reads, evidence.prior, moved, factors=True, climb=False)
+        return evidence.updated(fits)

@@ -43,7 +43,7 @@ def _calibration(individuals: int, is_cross: bool) -> float:
     """A power on the pooled priors, chosen so that predicted error matches the real one.
 
     The fits share a site's bias, and can all be wrong with it in a way that no reads show, the
-    more so the fewer the individuals. In a cross segregation pins the bias down, and what is left
+    more so the fewer the individuals. In a cross the haplotypes settle the bias, and what is left
     is that the exponents were fitted to earlier, cruder predictions.
     """
     return 1.09 if is_cross else max(1 - 2 / individuals**0.5, 0.75)
