@@ -8,7 +8,10 @@ import polygeno
 from polygeno.core.arrays import Cohort
 from polygeno.model.calling.trust import trust_filters
 from polygeno.model.fitting.fitter import SiteFitter
+from polygeno.model.fitting.kinds import NULLS, count_silent_copies_as_ref, kind_weights
 from polygeno.model.learned import Learned
+from polygeno.model.reads.likelihood import NULL_YIELD
+from polygeno.model.reads.parameters import LEAST_ALT_YIELD
 from polygeno.model.settings import Settings
 
 MESSY = "--paralogs 0.15 --null-alleles 0.15 --stray-reads 0.1 --amplicons"
@@ -120,3 +123,13 @@ def test_an_error_rate_at_its_bound_is_a_poor_fit():
     fitter = SiteFitter(cohort, Settings(), learned)
     fits = fitter.fit(np.stack([60 - alt, alt], axis=1))
     assert trust_filters(fitter, fits)["PoorFit"].tolist() == [True, False]
+
+
+def test_alt_copies_with_the_least_yield_count_as_silent_ref_copies():
+    rates, evidence = np.array([0.7, 0.05, 0.05, 0.15, 0.05]), np.tile([0.0, -3, -3, 1, 4], (2, 1))
+    before, x = kind_weights(evidence, rates)[:, NULLS], np.zeros((2, NULL_YIELD + 1))
+    x[:, NULL_YIELD] = LEAST_ALT_YIELD, LEAST_ALT_YIELD + 1
+    count_silent_copies_as_ref(evidence, rates, np.arange(2), x)
+    silent, weak = kind_weights(evidence, rates)[:, NULLS]
+    assert silent == pytest.approx([before[0].sum(), 0])
+    assert weak == pytest.approx(before[1])

@@ -5,7 +5,8 @@ import numpy as np
 from polygeno.core.arrays import Bools, Floats, Floats32, Ints
 from polygeno.model.fitting.engine import SiteFits
 from polygeno.model.fitting.mode_search import ModeSearch
-from polygeno.model.reads.likelihood import ALT_NULL, LOG_BIAS, REF_PARALOG
+from polygeno.model.reads.likelihood import ALT_NULL, LOG_BIAS, NULL_YIELD, REF_PARALOG
+from polygeno.model.reads.parameters import LEAST_ALT_YIELD
 from polygeno.model.roles import ZERO
 
 # Two modes whose mean dosages are closer than this give the clusters the same labels.
@@ -22,6 +23,7 @@ _DECISIVENESS = 3
 # Weak copies of ALT can mimic silent ones, which are to be written as REF. From this share of the
 # sites they are taken to be real, and then as likely as those of REF.
 _ALT_IS_WEAK_TOO, _SELDOM = 0.04, 0.01
+_AT_BOUND = 0.01  # of a logit
 # Columns of an array over KINDS.
 PARALOGS, NULLS = slice(1, 3), slice(3, 5)
 
@@ -71,6 +73,18 @@ def share_out_nulls(weights: Floats, evidence: Floats, rates: Floats, alt: Float
     weights[:, NULLS] = hosts * weights[:, NULLS].sum(axis=1, keepdims=True)
 
 
+def count_silent_copies_as_ref(evidence: Floats, rates: Floats, sites: Ints, x: Floats) -> None:
+    """Where the fits `x` of these sites as ALT nulls would have those copies give no reads at all.
+
+    A pedigree may favour ALT as their host all the same, by chance, since both are inherited alike.
+    """
+    is_silent = x[:, NULL_YIELD] < LEAST_ALT_YIELD + _AT_BOUND
+    rows = sites[is_silent & np.isfinite(evidence[sites, NULLS]).all(axis=1)]
+    ref, alt = evidence[rows, NULLS].T
+    evidence[rows, -2] = np.logaddexp(ref, alt + np.log(rates[-1] / rates[-2]))
+    evidence[rows, -1] = -np.inf
+
+
 def merge_kinds(
     clean: SiteFits, tried: dict[int, tuple[Bools, SiteFits]], rates: Floats, ploidy: float
 ) -> SiteFits:
@@ -82,6 +96,8 @@ def merge_kinds(
         evidence[sites, kind] = np.nan_to_num(fits.log_evidence, nan=-np.inf, neginf=-np.inf)
         heaviest = np.nan_to_num(fits.modes[..., 0], nan=-np.inf).argmax(axis=1)
         dosage[sites, kind] = fits.modes[np.arange(len(sites)), heaviest, 1]
+    if as_alt_nulls := parts.get(len(rates) - 1):
+        count_silent_copies_as_ref(evidence, rates, as_alt_nulls[0], as_alt_nulls[1].x)
     weights = kind_weights(evidence, rates)
     share_out_nulls(weights, evidence, rates, np.nan_to_num(dosage[:, 0]) / ploidy)
     best = weights.argmax(axis=1)

@@ -38,9 +38,10 @@ _NULLS = [
 ]
 # Of a null copy, against a sound one. A copy that gives no reads at all is written as REF, so one
 # that is to count as ALT must give some.
+LEAST_ALT_YIELD = logit(0.03)
 _NULL_YIELDS = [
     Role("logit REF null yield", -3, 2.5, -9, logit(0.6), stride=1.5),
-    Role("logit ALT null yield", -1.5, 1.2, logit(0.03), logit(0.6), stride=1.0),
+    Role("logit ALT null yield", -1.5, 1.2, LEAST_ALT_YIELD, logit(0.6), stride=1.0),
 ]
 DEPTH_ROLES = [
     Role("depth level", 0, 0.3, -3, 3, stride=0.3),
