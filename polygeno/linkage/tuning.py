@@ -75,6 +75,9 @@ FOUNDERS_IF_DIVERSE = (16, 24, 32, 40)
 # And at most these multiples of the haplotypes in the individuals that have no parents. Spare ones
 # ease the way out of a poor optimum. (trial)
 FOUNDERS_OF_PEDIGREE = (1.5, 1.25, 1.75, 2.0)
+# Samples that look like one cross count as this many plants without parents: its two, and room for
+# a few strangers. (trial)
+PLANTS_OF_CROSS = 2.5
 # Time and memory are linear in the founders. (bound)
 MOST_FOUNDERS = 48
 # The first chance of a switch between two loci, or less if a chromosome would then make more than
@@ -112,8 +115,8 @@ LARGEST_GROUP = 2048
 # Pooling the fits
 
 # Fits are added, within these bounds, while one more would mend about this share of the calls.
-# Deep reads were found to need two, and shallow ones to gain from six. (trial)
-FEWEST_FITS, MOST_FITS, WORTH_A_FIT = 2, 6, 0.001
+# Deep reads were found to need two, and shallow ones to gain from eight. (trial)
+FEWEST_FITS, MOST_FITS, WORTH_A_FIT = 2, 8, 0.001
 # The most genotypes whose reads are held out, in number and as a share. (trial)
 MOST_HELD_OUT, MOST_HELD_OUT_SHARE = 2000, 0.06
 # The log-likelihood that the held-out reads must gain in all. (trial)

@@ -71,6 +71,9 @@ class FounderModel:
         self._ploidy, self._parents = cohort.ploidy, cohort.parents
         self._allowed = np.arange(cohort.ploidy.max() + 1)[:, None] <= cohort.ploidy
         self._haplotypes = int(cohort.ploidy[cohort.mother == UNKNOWN].sum())
+        if fitter.learned.crosses:
+            in_cross = round(tuning.PLANTS_OF_CROSS * cohort.ploidy[0])
+            self._haplotypes = min(self._haplotypes, in_cross)
         self._biases = BiasSearch(fitter, refitter)
 
     def priors(
@@ -123,6 +126,8 @@ class FounderModel:
             if turn == 2 and fits[0].is_resolved and fits[1].is_resolved:
                 gains = log_ratio(fits[1].trial, fits[0].trial, evidence.likelihood)
                 plan = tuning.FOUNDERS_IF_DIVERSE if gains[held_out].sum() > 0 else plan
+            if turn > 2 and not fits[-1].is_resolved:  # the reads cannot tell so many apart
+                plan = tuning.FOUNDERS
             pairs = round(plan[turn % len(plan)] / 2 * max(int(self._ploidy.max()), 4) / 4)
             spare = tuning.FOUNDERS_OF_PEDIGREE[turn % len(tuning.FOUNDERS_OF_PEDIGREE)]
             founders = min(2 * pairs, 2 * round(spare * self._haplotypes / 2), tuning.MOST_FOUNDERS)
