@@ -15,7 +15,7 @@ from polygeno.sample_checks import sites
 from polygeno.sample_checks.aneuploidy import Aneuploidy, find_aneuploidy, testable_contigs
 from polygeno.sample_checks.duplicates import Duplicates, find_duplicates
 from polygeno.sample_checks.lineage import Lineage
-from polygeno.sample_checks.mixtures import Mixture, find_mixtures
+from polygeno.sample_checks.mixtures import Mixture, find_mixtures, with_mixtures
 from polygeno.sample_checks.pedigree import PedigreeFindings, mend_pedigree
 from polygeno.sample_checks.ploidies import fit_ploidies, likeliest, ploidy_posterior
 from polygeno.sample_checks.unreduced import with_unreduced_gametes
@@ -131,13 +131,14 @@ def check_samples(
     if (ploidy != before).any():
         genotypes, settled = sites.unrelated_genotypes(telling, ploidy, map_pieces)
     duplicates = find_duplicates(genotypes, ploidy, depth, cohort.individual)
-    first_sight = support.log_likelihood[np.arange(len(ploidy)), np.searchsorted(listed, ploidy)]
-    mixtures = find_mixtures(telling, settled, genotypes, ploidy, first_sight, map_pieces)
-    del genotypes, telling
-
     has_kin = (cohort.mother != UNKNOWN)[cohort.individual] | np.isin(
         cohort.individual, cohort.parents
     )
+    posterior = ploidy_posterior(support.by_ploidy, listed, stated_ploidy, has_kin)
+    mixtures = find_mixtures(telling, settled, genotypes, ploidy, support, posterior, map_pieces)
+    support = with_mixtures(support, ploidy, mixtures)
+    del genotypes, telling
+
     posterior = _pooled_posterior(support, stated_ploidy, has_kin, duplicates.group)
     ploidy = np.take(listed, posterior.argmax(axis=1))
     unlisted = np.zeros_like(ploidy)

@@ -14,31 +14,48 @@ from polygeno.core.arrays import UNKNOWN, Floats, Floats32, Ints, Ints32
 from polygeno.model.learning.ploidy import (
     MIXED,
     PURE,
+    PloidySupport,
     as_outsider,
     fraction_table,
     has_few_samples,
     peak,
+    urn,
 )
 from polygeno.model.learning.sample import Map
 from polygeno.model.reads import fractions
 from polygeno.model.reads.fractions import SiteProfile
 from polygeno.sample_checks.sites import PosteriorFactors
 
-# Of a sample being mixed, and the probability at which that, or its source, is reported.
-_PRIOR, _SURE = 0.02, 0.9
+_PRIOR = 0.02  # of a sample being mixed
+# A mixture is reported if it is likelier than not. Its source must be sure, and so must a large
+# share, which a higher ploidy or a prior that is too wide can mimic.
+_SURE_LOG_ODDS, _LARGE_SHARE = np.log(9), 0.25
 # Samples are tested if foreign DNA has at least these log odds at first sight; the likeliest first.
 _WORTH_A_LOOK, _MOST_TESTED = -6.0, 150
 _SOURCES_TRIED, _SCALING_ROUNDS = 10, 8
+# Two sibs in one tube look like a higher ploidy, so a second one competes from this probability.
+_OPEN_PLOIDY = 1e-3
 # With more sites than this, any flaw of the model would be decisive.
 _INDEPENDENT_SITES = 2000
 _LIBRARIES = PURE + MIXED
+_SHARES = np.array([library.foreign for library in _LIBRARIES[len(PURE) - 1 :]])
 _TRIAL = [0, len(PURE) + 1]
 
 
 class Mixture(NamedTuple):
     share: float
     source: int  # a sample, or UNKNOWN
-    log_odds: float
+    ploidy: int
+    log_odds: float  # against a pure sample
+
+
+class _Account(NamedTuple):
+    """Of one sample under one ploidy. The logs are of prior times likelihood."""
+
+    share: float
+    source: int
+    log_mixed: float
+    log_pure: float
 
 
 def _log_shares_of_pure(log_likelihood: Floats) -> Floats:
@@ -55,7 +72,7 @@ def _best_association(likelihood: Floats32, prior: Floats32, source: Floats32) -
     """[hypothesis] log-likelihood, with a free factor on each pair of dosages (iterative scaling).
 
     From likelihood[hypothesis, source's dosage, own dosage, site], the sample's prior[dosage, site]
-    and the source's posterior[dosage, site].
+    and the source's posterior[dosage, site]. Less Akaike's penalty, so that ploidies compare.
     """
     joint, factor = likelihood * prior, np.ones(likelihood.shape[:3], np.float32)
     for _ in range(_SCALING_ROUNDS):
@@ -65,17 +82,17 @@ def _best_association(likelihood: Floats32, prior: Floats32, source: Floats32) -
         seen = (joint @ (weight / total)[..., None])[..., 0]
         expected = (by_source / total / (factor @ prior + 1e-20)) @ prior.T
         factor *= (factor * seen + 0.5) / (factor * expected + 0.5)
-    return np.log(total[:, 0]).sum(axis=1, dtype=float)
+    return np.log(total[:, 0]).sum(axis=1, dtype=float) - len(source) * (len(prior) - 1)
 
 
 class _MixtureTest:
     def __init__(
-        self, reads: Ints32, profile: SiteProfile, genotypes: PosteriorFactors, ploidy: Ints
-    ) -> None:
-        self._reads, self._genotypes, self._ploidy = reads, genotypes, ploidy
-        self._frequency = profile.frequency
-        self._ploidies = tuple(np.unique(ploidy).tolist())
-        self._shapes = fractions.beta_shapes(profile, fractions.fraction_grid(self._ploidies))
+        self, reads: Ints32, profile: SiteProfile, genotypes: PosteriorFactors, ploidy: Ints,
+        ploidies: tuple[int, ...], log_pure: Floats,
+    ) -> None:  # fmt: skip
+        self._reads, self._profile, self._genotypes = reads, profile, genotypes
+        self._ploidy, self._ploidies, self._log_pure = ploidy, ploidies, log_pure
+        self._shapes = fractions.beta_shapes(profile, fractions.fraction_grid(ploidies))
         self._shapes = self._shapes.astype(float)
         self._constant = gammaln(self._shapes).sum(axis=1)
         dosages = np.arange(genotypes.prior.shape[1], dtype=np.float32)
@@ -83,88 +100,116 @@ class _MixtureTest:
         fraction = np.einsum("sgi,sgi,g->si", *genotypes, dosages) / total / ploidy
         self._deviation = (fraction - fraction.mean(axis=1, keepdims=True)).astype(np.float32)
 
-    def _table(self, sample: int, source: int) -> Floats32:
+    def _table(self, ploidy: int, source_ploidy: int) -> Floats32:
         """[library, source's dosage, own dosage, grid point]"""
-        own, other = self._ploidy[[sample, source]].tolist()
-        return fraction_table(own, other, self._ploidies, _LIBRARIES).transpose(2, 0, 1, 3)
+        table = fraction_table(ploidy, int(source_ploidy), self._ploidies, _LIBRARIES)
+        return table.transpose(2, 0, 1, 3)
 
-    def _prior(self, sample: int) -> Floats32:
+    def _prior(self, ploidy: int) -> Floats32:
         """[dosage, site]"""
-        return self._genotypes.prior[:, : self._ploidy[sample] + 1, sample].T.copy()
+        prior = urn(ploidy, self._profile.frequency, self._profile.inbreeding_at(ploidy))
+        return np.ascontiguousarray(prior.T, np.float32)
 
     def _posterior(self, sample: int) -> Floats32:
-        own = self._genotypes.likelihood[:, : self._ploidy[sample] + 1, sample].T
-        joint = self._prior(sample) * own + 1e-30
+        own = np.s_[:, : self._ploidy[sample] + 1, sample]
+        joint = (self._genotypes.prior[own] * self._genotypes.likelihood[own]).T.copy() + 1e-30
         return joint / joint.sum(axis=0)
 
-    def _sources(self, by_library: Floats32, prior: Floats32, others: Ints) -> Ints:
-        """Those whose ALT alleles lie where some ALT reads from outside would help most."""
-        helped = (by_library[_TRIAL[1]] * prior).sum(axis=1)
+    def _likeliest_source(self, on_grid: Floats32, ploidy: int, others: Ints) -> int:
+        """Of those whose ALT alleles lie where some ALT reads from outside would help most."""
+        prior = self._prior(ploidy)
+        helped = (self._table(ploidy, ploidy)[_TRIAL[1]] @ on_grid * prior).sum(axis=1)
         pull = (helped[-1] - helped[0]) / helped.mean(axis=0)
         score = (pull @ self._deviation)[others]
         score /= np.sqrt(pull**2 @ self._deviation**2)[others] + 1e-9
-        return others[np.argsort(-score, kind="stable")[:_SOURCES_TRIED]]
 
-    def judge(self, sample: int, others: Ints, log_pure: Floats) -> Mixture:
+        def gain(source: int) -> float:
+            likelihood = self._table(ploidy, self._ploidy[source])[_TRIAL] @ on_grid
+            return np.diff(_best_association(likelihood, prior, self._posterior(source)))[0]
+
+        return max(others[np.argsort(-score, kind="stable")[:_SOURCES_TRIED]].tolist(), key=gain)
+
+    def _heights(self, on_grid: Floats32, ploidy: int, source: int) -> Floats:
+        """Log-likelihoods of each library with anyone's DNA, then of each share of the source's."""
+        prior, posterior = self._prior(ploidy), self._posterior(source)
+        from_anyone = np.einsum("lhgs,hs->lgs", self._table(ploidy, ploidy) @ on_grid, prior)
+        from_source = self._table(ploidy, self._ploidy[source])[len(PURE) - 1 :] @ on_grid
+        likelihood = np.concatenate([from_anyone[:, None].repeat(len(posterior), 1), from_source])
+        strange = as_outsider(prior.T, self._profile.frequency).transpose(1, 2, 0)
+        priors = [prior, *np.ascontiguousarray(strange, np.float32)]
+        return np.max([_best_association(likelihood, own, posterior) for own in priors], axis=0)
+
+    def _account(self, heights: Floats, source: int, sources: int, most: float) -> _Account:
+        """With a foreign share of `most` at most."""
+        unnamed, named = heights[: len(_LIBRARIES)], heights[len(_LIBRARIES) :] - np.log(sources)
+        # A trace of another sample is no more a mixture than a trace of all of them is.
+        pure = np.append(unnamed[: len(PURE)] + self._log_pure, named[0] + self._log_pure[-1])
+        unnamed, named = unnamed[len(PURE) - 1 :][most >= _SHARES], named[most >= _SHARES]
+        mixed = [np.logaddexp.reduce(by_share[1:]) for by_share in (unnamed, named)]
+        is_named = mixed[1] - mixed[0] > _SURE_LOG_ODDS
+        place = peak(named if is_named else unnamed)[0]
+        return _Account(
+            float(np.interp(place, np.arange(len(_SHARES)), _SHARES)),
+            source if is_named else UNKNOWN,
+            np.logaddexp(*mixed) + np.log(_PRIOR / 2 / len(MIXED)),
+            np.logaddexp.reduce(pure),
+        )
+
+    def judge(self, sample: int, others: Ints, log_priors: dict[int, float]) -> Mixture:
+        """`log_priors` has the ploidies to try."""
         reads = fractions.cap_depth(self._reads[..., [sample]])
         logs = gammaln(self._shapes + reads).sum(axis=1) - self._constant
         logs = np.maximum(logs - logs.max(axis=1, keepdims=True), -30)
-        on_grid, prior = np.exp(logs.T).astype(np.float32), self._prior(sample)
-        by_library = self._table(sample, sample) @ on_grid
-        from_anyone = np.einsum("lhgs,hs->lgs", by_library, prior)[:, None]
-
-        def gain(source: int) -> float:
-            likelihood = self._table(sample, source)[_TRIAL] @ on_grid
-            return np.diff(_best_association(likelihood, prior, self._posterior(source)))[0]
-
-        source = max(self._sources(by_library, prior, others).tolist(), key=gain)
-        from_source = self._table(sample, source)[len(PURE) - 1 :] @ on_grid
-        posterior = self._posterior(source)
+        on_grid = np.exp(logs.T).astype(np.float32)
         repeats = max(reads.any(axis=1).sum() / _INDEPENDENT_SITES, 1)
-        strange = as_outsider(prior.T, self._frequency).transpose(1, 2, 0)
-        priors = [prior, *np.ascontiguousarray(strange, np.float32)]
-        unnamed, named = (
-            np.max([_best_association(likelihood, own, posterior) for own in priors], 0) / repeats
-            for likelihood in (from_anyone.repeat(len(posterior), axis=1), from_source)
-        )
-        by_count = np.log(len(others))
-        # A trace of another sample is no more a mixture than a trace of all of them is.
-        pure = np.append(unnamed[: len(PURE)] + log_pure, named[0] + log_pure[-1] - by_count)
-        unnamed, named = unnamed[len(PURE) - 1 :], named - by_count
-        mixed = [np.logaddexp.reduce(heights[1:]) for heights in (unnamed, named)]
-        is_named = mixed[1] - mixed[0] > np.log(_SURE / (1 - _SURE))
-        shares = [library.foreign for library in _LIBRARIES[len(PURE) - 1 :]]
-        place = peak(named if is_named else unnamed)[0]
-        log_odds = np.logaddexp(*mixed) + np.log(_PRIOR / 2 / len(MIXED))
-        return Mixture(
-            float(np.interp(place, np.arange(len(shares)), shares)),
-            source if is_named else UNKNOWN,
-            float(log_odds - np.logaddexp.reduce(pure)),
-        )
+        # Likelihoods that are given different sources' dosages could not be compared.
+        source = self._likeliest_source(on_grid, min(log_priors), others)
+        accounts = {}
+        for ploidy, log_prior in log_priors.items():
+            heights = self._heights(on_grid, ploidy, source) / repeats + log_prior
+            most = 1 if ploidy == self._ploidy[sample] else _LARGE_SHARE
+            accounts[ploidy] = self._account(heights, source, len(others), most)
+        ploidy, best = max(accounts.items(), key=lambda item: item[1].log_mixed)
+        pure = np.logaddexp.reduce([account.log_pure for account in accounts.values()])
+        return Mixture(best.share, best.source, ploidy, float(best.log_mixed - pure))
 
 
 def find_mixtures(
-    reads: Ints32,
-    profile: SiteProfile,
-    genotypes: PosteriorFactors,
-    ploidy: Ints,
-    first_sight: Floats,
-    map_pieces: Map = map,
-) -> dict[int, Mixture]:
-    """By sample. `first_sight` is [sample, library] log-likelihoods, from the test of ploidy."""
-    covered = np.flatnonzero(reads.any(axis=(0, 1)))
-    lean = first_sight[covered, len(PURE) :].max(axis=1) - first_sight[covered, 0]
+    reads: Ints32, profile: SiteProfile, genotypes: PosteriorFactors, ploidy: Ints,
+    support: PloidySupport, ploidy_posterior: Floats, map_pieces: Map = map,
+) -> dict[int, Mixture]:  # fmt: skip
+    """By sample. `genotypes` are under `ploidy`; the posterior is [sample, ploidy of `support`]."""
+    covered, ploidies = np.flatnonzero(reads.any(axis=(0, 1))), support.ploidies
+    first_sight = support.log_likelihood[covered, np.searchsorted(ploidies, ploidy[covered])]
+    lean = first_sight[:, len(PURE) :].max(axis=1) - first_sight[:, 0]
     order = np.argsort(-lean, kind="stable")[:_MOST_TESTED]
     tested = covered[order[lean[order] > _WORTH_A_LOOK]].tolist()
     if not tested or has_few_samples(reads):
         return {}
-    log_pure = _log_shares_of_pure(first_sight[covered])
-    plain = profile.is_plain
+    plain, by_ploidy = profile.is_plain, support.by_ploidy
     genotypes = PosteriorFactors(*(factor[plain] for factor in genotypes))
-    test = _MixtureTest(reads[plain], profile.take(plain), genotypes, ploidy)
-    judged = map_pieces(lambda one: test.judge(one, covered[covered != one], log_pure), tested)
+    log_pure = _log_shares_of_pure(first_sight)
+    test = _MixtureTest(reads[plain], profile.take(plain), genotypes, ploidy, ploidies, log_pure)
+
+    def judge(sample: int) -> Mixture:
+        chances = ploidy_posterior[sample]
+        tried = [k for k in np.argsort(-chances, kind="stable")[:2] if chances[k] > _OPEN_PLOIDY]
+        log_priors = {ploidies[k]: np.log(chances[k]) - by_ploidy[sample, k] for k in tried}
+        return test.judge(sample, covered[covered != sample], log_priors)
+
     return {
         sample: mixture
-        for sample, mixture in zip(tested, judged, strict=True)
-        if mixture.log_odds > np.log(_SURE / (1 - _SURE))
+        for sample, mixture in zip(tested, map_pieces(judge, tested), strict=True)
+        if mixture.log_odds > (_SURE_LOG_ODDS if mixture.share > _LARGE_SHARE else 0)
     }
+
+
+def with_mixtures(support: PloidySupport, ploidy: Ints, found: dict[int, Mixture]) -> PloidySupport:
+    """A sample that proves to be mixed at another `ploidy` has that one just as surely."""
+    heights = support.log_likelihood.copy()
+    for sample, mixture in found.items():
+        if mixture.ploidy != ploidy[sample]:
+            heights[sample] = -np.inf
+            heights[sample, support.ploidies.index(mixture.ploidy)] = mixture.log_odds
+            heights[sample, support.ploidies.index(ploidy[sample])] = 0
+    return support._replace(log_likelihood=heights)

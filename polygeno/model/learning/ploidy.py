@@ -120,8 +120,7 @@ def _priors(
     profile: SiteProfile, ploidy: int, table: Floats32, inherited: list[Floats32]
 ) -> Floats32:
     """[site, (each inbreeding, then the other priors) × library, grid point]"""
-    lowest = -0.5 / max(ploidy - 1, 1)
-    usual = np.clip(profile.inbreeding, lowest, 0.99)[:, None]
+    lowest, usual = fractions.least_inbreeding(ploidy), profile.inbreeding_at(ploidy)[:, None]
     reach = np.where(_INBREEDING > 0, 1 - usual, usual - np.minimum(usual, 0) - lowest / 1.5)
     own = urn(ploidy, profile.frequency[:, None], usual + _INBREEDING * reach)
     other = urn(ploidy, profile.frequency, np.maximum(usual[:, 0], 0)).astype(np.float32)

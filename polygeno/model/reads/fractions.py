@@ -28,6 +28,11 @@ _MOST_BIAS = 2.0
 _LOG_FLOOR = -30.0
 
 
+def least_inbreeding(ploidy: int) -> float:
+    """Half way to where all have one dosage."""
+    return -0.5 / max(ploidy - 1, 1)
+
+
 class SiteProfile(NamedTuple):
     """What a sample's reads are judged against. Each is [site]."""
 
@@ -71,6 +76,10 @@ class SiteProfile(NamedTuple):
     def is_plain(self) -> Bools:
         """A strong bias is more often a paralog or a shift of labels, and would mislead."""
         return np.abs(np.log(self.bias)) < np.log(_MOST_BIAS)
+
+    def inbreeding_at(self, ploidy: int) -> Floats:
+        """Within what that ploidy can have."""
+        return np.clip(self.inbreeding, least_inbreeding(ploidy), 0.99)
 
     def take(self, sites: Bools | Ints | slice) -> "SiteProfile":
         return SiteProfile._make(values[sites] for values in self)
