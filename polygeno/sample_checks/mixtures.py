@@ -12,6 +12,7 @@ from scipy.special import gammaln, softmax
 
 from polygeno.core.arrays import UNKNOWN, Floats, Floats32, Ints, Ints32
 from polygeno.model.learning.ploidy import (
+    LARGE_SHARE,
     MIXED,
     PURE,
     PloidySupport,
@@ -27,9 +28,8 @@ from polygeno.model.reads.fractions import SiteProfile
 from polygeno.sample_checks.sites import PosteriorFactors
 
 _PRIOR = 0.02  # of a sample being mixed
-# A mixture is reported if it is likelier than not. Its source must be sure, and so must a large
-# share, which a higher ploidy or a prior that is too wide can mimic.
-_SURE_LOG_ODDS, _LARGE_SHARE = np.log(9), 0.25
+# A mixture is reported if it is likelier than not. Its source must be sure, as must a large share.
+_SURE_LOG_ODDS = np.log(9)
 # Samples are tested if foreign DNA has at least these log odds at first sight; the likeliest first.
 _WORTH_A_LOOK, _MOST_TESTED = -6.0, 150
 _SOURCES_TRIED, _SCALING_ROUNDS = 10, 8
@@ -167,7 +167,7 @@ class _MixtureTest:
         accounts = {}
         for ploidy, log_prior in log_priors.items():
             heights = self._heights(on_grid, ploidy, source) / repeats + log_prior
-            most = 1 if ploidy == self._ploidy[sample] else _LARGE_SHARE
+            most = 1 if ploidy == self._ploidy[sample] else LARGE_SHARE
             accounts[ploidy] = self._account(heights, source, len(others), most)
         ploidy, best = max(accounts.items(), key=lambda item: item[1].log_mixed)
         pure = np.logaddexp.reduce([account.log_pure for account in accounts.values()])
@@ -200,7 +200,7 @@ def find_mixtures(
     return {
         sample: mixture
         for sample, mixture in zip(tested, map_pieces(judge, tested), strict=True)
-        if mixture.log_odds > (_SURE_LOG_ODDS if mixture.share > _LARGE_SHARE else 0)
+        if mixture.log_odds > (_SURE_LOG_ODDS if mixture.share > LARGE_SHARE else 0)
     }
 
 

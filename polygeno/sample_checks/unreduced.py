@@ -10,7 +10,14 @@ import numpy as np
 
 from polygeno.core.arrays import UNKNOWN, Bools, Cohort, Floats, Floats32, Ints, Ints32
 from polygeno.model.learning.parentage import Gamete, Transmission
-from polygeno.model.learning.ploidy import PURE, SUSPECT_LOG_ODDS, PloidySupport, ploidy_support
+from polygeno.model.learning.ploidy import (
+    LARGE_SHARE,
+    MIXED,
+    PURE,
+    SUSPECT_LOG_ODDS,
+    PloidySupport,
+    ploidy_support,
+)
 from polygeno.model.learning.sample import Map
 from polygeno.model.reads.fractions import SiteProfile
 from polygeno.sample_checks.sites import PosteriorFactors
@@ -45,14 +52,15 @@ def with_unreduced_gametes(
 ) -> PloidySupport:  # fmt: skip
     """`cohort` is as the sheet has it. The rest are by sample, the last three at the same sites.
 
-    Only a higher ploidy is taken from this, and no foreign DNA: that would make up for any fault in
-    the stated parents, or in what is assumed of an unreduced gamete.
+    Only the ploidy is taken from this. A large foreign share would make up for any fault in the
+    stated parents, or in what is assumed of an unreduced gamete, so no ploidy wins by one.
     """
     sample_of = np.full(len(cohort.names) + 1, UNKNOWN)
     sample_of[cohort.individual] = np.arange(len(ploidy))
     couples = np.sort(sample_of[np.c_[cohort.mother, cohort.father][cohort.individual]])
     heights, ploidies, plain = support.log_likelihood.copy(), support.ploidies, profile.is_plain
     is_pure, halves = np.arange(heights.shape[2]) < len(PURE), ploidy[couples].mean(axis=1)
+    is_slight = np.array([library.foreign <= LARGE_SHARE for library in PURE + MIXED])
     is_usual, is_more = (
         test(ploidies, halves[:, None])[..., None] for test in (np.equal, np.greater)
     )
@@ -70,6 +78,13 @@ def with_unreduced_gametes(
             reads[..., sibs][plain], profile.take(plain), ploidies, map_pieces=map_pieces,
             inherited={k: _offspring(transmission, couple, k)[plain] for k in ploidies},
         ).log_likelihood  # fmt: skip
-        wins = _best(again, is_more[sibs]) > _best(again, ~is_more[sibs]) + SUSPECT_LOG_ODDS
+        of_more, usual = _best(again, is_more[sibs]), is_usual[sibs] & is_slight
+        wins = of_more > _best(again, ~is_more[sibs]) + SUSPECT_LOG_ODDS
         heights[sibs[wins]] = np.where(is_pure, again[wins], -np.inf)
+        loses = _best(again, usual) > of_more + SUSPECT_LOG_ODDS
+        shift = _best(heights[sibs], usual) - _best(again, usual)
+        lost = sibs[loses]
+        heights[lost] = np.where(
+            is_more[lost], again[loses] + shift[loses, None, None], heights[lost]
+        )
     return PloidySupport(ploidies, heights)

@@ -188,6 +188,16 @@ def test_the_child_of_an_unreduced_gamete_is_neither_a_mixture_nor_a_self(tmp_pa
     }
 
 
+def test_two_sibs_in_one_tube_are_not_taken_for_a_higher_ploidy(tmp_path):
+    design = "--sites 1500 --depth 14 --even-depth --seed 1"
+    faults = "k0:mixed=k9,0.18 k1:mixed=k10,0.18 k2:mixed=k11,0.18 k3:ploidy=6 k4:ploidy=6"
+    reads, sheet = simulate(tmp_path, family(30) + [f"u{n},4,," for n in range(30)], design, faults)
+    rows = check(reads, "--ploidy 4,6 --sample-sheet", sheet)
+    assert [name for name, row in rows.items() if row["ploidy"] != "4"] == ["k3", "k4"]
+    mixed = {name for name, row in rows.items() if "mixed DNA" in row["verdict"]}
+    assert len(mixed) >= 2 and mixed <= {"k0", "k1", "k2"}
+
+
 def test_a_few_sites_and_a_sample_without_reads_accuse_no_one(tmp_path):
     records = [f"chr1 {place} . G A . . . AD 9,9 20,0 0,0" for place in (1, 2)]
     (reads := tmp_path / "reads.vcf").write_text(vcf_text(*records, samples=["a", "b", "c"]))

@@ -30,6 +30,8 @@ class Library(NamedTuple):
 
 PURE = (Library(0.02, 0), Library(0.15, 0), Library(0.4, 0), Library(0.1, 0.02))
 MIXED = tuple(Library(0.05, share) for share in (0.05, 0.1, 0.16, 0.24, 0.34, 0.45))
+# Above this share of foreign DNA, a higher ploidy or a wrong prior looks much the same.
+LARGE_SHARE = 0.25
 _MIXED_PRIOR = 0.01
 _SCATTER_ANGLE = 0.25
 _OUTLIERS = 0.003
