@@ -10,8 +10,9 @@ from polygeno.model.calling.trust import trust_filters
 from polygeno.model.fitting.fitter import SiteFitter
 from polygeno.model.fitting.kinds import NULLS, count_silent_copies_as_ref, kind_weights
 from polygeno.model.learned import Learned
-from polygeno.model.reads.likelihood import NULL_YIELD
+from polygeno.model.reads.likelihood import FIRST_ERROR, NULL_YIELD
 from polygeno.model.reads.parameters import LEAST_ALT_YIELD
+from polygeno.model.roles import logit
 from polygeno.model.settings import Settings
 
 MESSY = "--paralogs 0.15 --null-alleles 0.15 --stray-reads 0.1 --amplicons"
@@ -122,7 +123,23 @@ def test_an_error_rate_at_its_bound_is_a_poor_fit():
     cohort = Cohort.unrelated(tuple(map(str, range(200))), 4)
     fitter = SiteFitter(cohort, Settings(), learned)
     fits = fitter.fit(np.stack([60 - alt, alt], axis=1))
-    assert trust_filters(fitter, fits)["PoorFit"].tolist() == [True, False]
+    filters = trust_filters(fitter, fits, np.full((2, 2), 0.5), np.full(2, 60.0))
+    assert filters["PoorFit"].tolist() == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("wide_bias", "depth", "expected"),
+    [(0.1, 2, [True, False]), (0, 2, [False, False]), (0.1, 100, [False, False])],
+)
+def test_errors_may_be_a_weak_allele_in_thin_reads_of_a_messy_panel(wide_bias, depth, expected):
+    alt = np.random.default_rng(5).binomial(depth, [[0.025], [0.001]], (2, 200))
+    priors = {"logit error": (-5.5, 1), "log bias": (0, 0.2)}
+    learned = Learned("hw", priors=priors, artefacts={"wide bias": wide_bias})
+    fitter = SiteFitter(Cohort.unrelated(tuple(map(str, range(200))), 4), Settings(), learned)
+    fits = fitter.fit(np.stack([depth - alt, alt], axis=1))
+    fits.x[:, FIRST_ERROR] = logit(0.025), logit(0.001)
+    filters = trust_filters(fitter, fits, np.array([[1.0, 0], [1, 0]]), np.full(2, depth))
+    assert filters["PoorFit"].tolist() == expected
 
 
 def test_alt_copies_with_the_least_yield_count_as_silent_ref_copies():

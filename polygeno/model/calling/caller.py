@@ -138,7 +138,9 @@ class Caller:
         )
         found = Estimates()
         if fits is not None:
-            found = estimates(self._fitter.by_alleles[alleles], fits, frequency, parent_frequency)
+            depth = seen.reads.sum(axis=(1, 2)) / np.maximum(has_reads.sum(axis=1), 1)
+            fitter = self._fitter.by_alleles[alleles]
+            found = estimates(fitter, fits, frequency, depth, parent_frequency)
         counts = np.zeros(seen.rows.shape)
         for ploidy, chosen in zip(ploidies, columns, strict=True):
             # Index UNKNOWN finds the last column, which is padding.

@@ -39,9 +39,10 @@ def optional_tags(fitter: SiteFitter) -> list[str]:
 
 
 def estimates(
-    fitter: SiteFitter, fits: SiteFits, frequency: Floats, parent_frequency: Floats | None
-) -> Estimates:
-    """`frequency` is [site, allele] in the panel."""
+    fitter: SiteFitter, fits: SiteFits, frequency: Floats, depth: Floats,
+    parent_frequency: Floats | None,
+) -> Estimates:  # fmt: skip
+    """`frequency` is [site, allele] in the panel, and `depth` that of a sample with reads."""
     x, prior, found = fits.x, fitter.prior, Estimates()
     errors = rate_of(x[:, FIRST_ERROR : fitter.reads.first_bias])
     found.by_site |= {
@@ -61,7 +62,7 @@ def estimates(
             ):
                 rates = rate_of(x[:, columns])
                 found.by_allele[tag] = np.where(rates.any(axis=1, keepdims=True), rates, np.nan)
-        found.filters |= trust_filters(fitter, fits)
+        found.filters |= trust_filters(fitter, fits, frequency, depth)
     if prior.families.in_population.any():
         own = x[:, prior.first :][:, : len(prior.shape.roles)]
         fitted = FittedSites(

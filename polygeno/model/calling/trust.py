@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from polygeno.core.arrays import Bools
+from polygeno.core.arrays import Bools, Floats
 from polygeno.core.fields import filter_field, info_field
 from polygeno.model.fitting.engine import SiteFits
 from polygeno.model.fitting.fitter import SiteFitter
-from polygeno.model.fitting.kinds import NULLS, PARALOGS, kind_weights
+from polygeno.model.fitting.kinds import COMMON, NULLS, PARALOGS, kind_weights
 from polygeno.model.reads.likelihood import FIRST_ERROR, OUTLIERS, OVERDISPERSION
 from polygeno.model.roles import rate_of
 
@@ -18,6 +18,10 @@ _USUAL_RATE_SDS = 2.0
 _USUAL_BIAS_SDS, _USUAL_LOG_BIAS = 4.0, math.log(6)
 # Null copies that change fewer of the calls than this leave the site as sound as any.
 _HARMLESS_NULLS = 0.15
+# Deep reads of real crops seldom have more errors than this.
+_MOST_ERROR, _TIMES_USUAL_ERROR = 0.01, 3.0
+_TELLING_ERRORS = 0.5  # reads in one individual
+_FIXED = 0.98
 
 TRUST_FIELDS = (
     filter_field("Ambiguous", "The clusters may well bear other dosages (LABELP)"),
@@ -46,12 +50,27 @@ def _fits_poorly(fitter: SiteFitter, fits: SiteFits) -> Bools:
     )
 
 
-def trust_filters(fitter: SiteFitter, fits: SiteFits) -> dict[str, Bools]:
+def _may_hide_an_allele(
+    fitter: SiteFitter, fits: SiteFits, frequency: Floats, depth: Floats
+) -> Bools:
+    """Errors fall on all samples and a weak allele on its carriers, but thin reads do not tell."""
+    is_messy = fitter.parameters.wide_share.any() or fitter.kind_rates[1:].max() >= COMMON
+    error, usual = (rate_of(x[..., FIRST_ERROR]) for x in (fits.x, fitter.parameters.mean))
+    # To filter a site that does not vary costs nothing, so less is asked there.
+    is_fixed = frequency.max(axis=1) > _FIXED
+    most = np.where(is_fixed, _MOST_ERROR / 2, max(_MOST_ERROR, _TIMES_USUAL_ERROR * usual))
+    return is_messy & (error > most) & (error * depth < _TELLING_ERRORS)
+
+
+def trust_filters(
+    fitter: SiteFitter, fits: SiteFits, frequency: Floats, depth: Floats
+) -> dict[str, Bools]:
+    """`frequency` is [site, allele], and `depth` the mean of the individuals that have reads."""
     weights = kind_weights(fits.kind_evidence, fitter.kind_rates)
     clean, paralog, null = weights[:, 0], *(weights[:, of].sum(axis=1) for of in (PARALOGS, NULLS))
     return {
         "Ambiguous": fits.label_probability < _SURE_LABELS,
         "Paralog": (clean < 0.5) & (paralog >= null),
         "NullAllele": (clean < 0.5) & (paralog < null) & (fits.kind_effect > _HARMLESS_NULLS),
-        "PoorFit": _fits_poorly(fitter, fits),
+        "PoorFit": _fits_poorly(fitter, fits) | _may_hide_an_allele(fitter, fits, frequency, depth),
     }
