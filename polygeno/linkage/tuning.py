@@ -115,8 +115,10 @@ LARGEST_GROUP = 2048
 # Pooling the fits
 
 # Fits are added, within these bounds, while one more would mend about this share of the calls.
-# Deep reads were found to need two, and shallow ones to gain from eight. (trial)
-FEWEST_FITS, MOST_FITS, WORTH_A_FIT = 2, 8, 0.001
+# Deep reads were found to need two, and shallow ones to gain from six. (trial)
+FEWEST_FITS, MOST_FITS, WORTH_A_FIT = 2, 6, 0.001
+# An unnamed cross has few founders, so its fits cost less and differ more. (trial)
+MOST_FITS_OF_CROSS = 8
 # The most genotypes whose reads are held out, in number and as a share. (trial)
 MOST_HELD_OUT, MOST_HELD_OUT_SHARE = 2000, 0.06
 # The log-likelihood that the held-out reads must gain in all. (trial)

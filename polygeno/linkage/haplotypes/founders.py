@@ -71,6 +71,7 @@ class FounderModel:
         self._ploidy, self._parents = cohort.ploidy, cohort.parents
         self._allowed = np.arange(cohort.ploidy.max() + 1)[:, None] <= cohort.ploidy
         self._haplotypes = int(cohort.ploidy[cohort.mother == UNKNOWN].sum())
+        self._most_fits = tuning.MOST_FITS_OF_CROSS if fitter.learned.crosses else tuning.MOST_FITS
         if fitter.learned.crosses:
             in_cross = round(tuning.PLANTS_OF_CROSS * cohort.ploidy[0])
             self._haplotypes = min(self._haplotypes, in_cross)
@@ -122,7 +123,7 @@ class FounderModel:
         """Each fit starts afresh, but with the read model that those before it have led to."""
         fits: list[_Fit] = []
         plan = tuning.FOUNDERS
-        for turn in range(tuning.MOST_FITS):
+        for turn in range(self._most_fits):
             if turn == 2 and fits[0].is_resolved and fits[1].is_resolved:
                 gains = log_ratio(fits[1].trial, fits[0].trial, evidence.likelihood)
                 plan = tuning.FOUNDERS_IF_DIVERSE if gains[held_out].sum() > 0 else plan
