@@ -49,40 +49,59 @@ def make_crosses(ploidy: int, weights: list[float], floor: float, units: int) ->
 
 
 @subroutine
+def _mix_dosages(chances: Floats, outliers: float, tables: Tables, marginal: Floats) -> None:
+    """Each unit's likelihood under one shape. The ploidy is even, so dosages above 0 pair up."""
+    as_outlier, first, chance = tables.outlier_likelihood, tables.likelihood[0], chances[0]
+    for u in range(len(marginal)):
+        marginal[u] = outliers * as_outlier[u] + (1 - outliers) * chance * first[u]
+    for dosage in range(1, len(chances), 2):
+        odd, even = tables.likelihood[dosage], tables.likelihood[dosage + 1]
+        of_odd, of_even = (1 - outliers) * chances[dosage], (1 - outliers) * chances[dosage + 1]
+        for u in range(len(marginal)):
+            marginal[u] += of_odd * odd[u] + of_even * even[u]
+
+
+@subroutine
+def _log_product(values: Floats, weight: Floats, are_single: bool) -> float:
+    """Where every weight is 1, four values share a logarithm; none is so small as to underflow."""
+    total, part = 0.0, len(values) // 16 * 4 if are_single else 0
+    second, third, fourth = values[part:], values[2 * part :], values[3 * part :]
+    for u in range(part):
+        total += log(values[u] * second[u] * third[u] * fourth[u])
+    rest, weight = values[4 * part :], weight[4 * part :]
+    for u in range(len(rest)):
+        total += weight[u] * log(rest[u])
+    return total
+
+
+@subroutine
 def fill_crosses(crosses: CrossShapes, units: Units, outliers: float, tables: Tables) -> float:
     """Write each unit's prior given the others' reads; return the log-likelihood, unscaled."""
     size, (shapes, dosages), belief = units.group_start[-1], crosses.dosages.shape, crosses.belief
-    top = -1e300
+    top, are_single = -1e300, size == len(units.weight)
     for shape in range(shapes):
-        marginal = crosses.marginal[shape]
-        for u in range(size):
-            marginal[u] = outliers * tables.outlier_likelihood[u]
-        for dosage in range(dosages):
-            chance, likelihood = (
-                (1 - outliers) * crosses.dosages[shape, dosage],
-                tables.likelihood[dosage],
-            )
-            for u in range(size):
-                marginal[u] += chance * likelihood[u]
-        support = crosses.log_weight[shape]
-        for u in range(size):
-            support += units.weight[u] * log(marginal[u])
-        belief[shape], top = support, max(top, support)
+        marginal = crosses.marginal[shape, :size]
+        _mix_dosages(crosses.dosages[shape], outliers, tables, marginal)
+        belief[shape] = crosses.log_weight[shape] + _log_product(marginal, units.weight, are_single)
+        top = max(top, belief[shape])
     whole, total = 0.0, tables.scratch[1]
     for shape in range(shapes):
         belief[shape] = math.exp(belief[shape] - top)
         whole += belief[shape]
+        marginal, weight = crosses.marginal[shape], belief[shape]
+        for u in range(size if weight > _NEGLIGIBLE else 0):
+            marginal[u] = weight / marginal[u]
     for dosage in range(-1, dosages):
         prior = total if dosage < 0 else tables.prior[dosage]
         for u in range(size):
             prior[u] = 0.0
         for shape in range(shapes):
-            chance = belief[shape] * (1.0 if dosage < 0 else crosses.dosages[shape, dosage])
-            marginal = crosses.marginal[shape]
+            chance = 1.0 if dosage < 0 else crosses.dosages[shape, dosage]
+            without_own = crosses.marginal[shape]
             for u in range(size if belief[shape] > _NEGLIGIBLE else 0):
-                prior[u] += chance / marginal[u]
-        for u in range(0 if dosage < 0 else size):
-            prior[u] /= total[u]
+                prior[u] += chance * without_own[u]
+        for u in range(size):
+            prior[u] = 1 / prior[u] if dosage < 0 else prior[u] * total[u]
     for shape in range(shapes):
         belief[shape] /= whole
     return top + math.log(whole)

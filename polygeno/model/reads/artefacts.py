@@ -154,9 +154,8 @@ def _depth_density(offset: float, precision: float) -> float:
 @inlined
 def _depth_pull(offset: float, precision: float) -> float:
     """The slope of the log density in the mean."""
-    root = _FREEDOM / (_FREEDOM + offset * offset * precision)
-    density = root * root * root
-    return (1 + 1 / _FREEDOM) * offset * precision * root * density / (density + _ANY_DEPTH)
+    width = 1 + offset * offset * precision / _FREEDOM  # the density is 1 / width³
+    return (1 + 1 / _FREEDOM) * offset * precision / (width + _ANY_DEPTH * (width * width) ** 2)
 
 
 @subroutine
@@ -249,7 +248,9 @@ def _depth_scores(
         units.depth_noise[start:stop],
         units.pooled_share[1],
     )
-    by_scatter = scores[DEPTH_SCATTER, start:stop]
+    by_scatter, of_level = scores[DEPTH_SCATTER, start:stop], scores[DEPTH_LEVEL, start:stop]
+    of_tie, of_slope = scores[DEPTH_TIE, start:stop], scores[DEPTH_SLOPE, start:stop]
+    of_bias, of_kind = scores[LOG_BIAS, start:stop], scores[max(kind_parameter(x), 0), start:stop]
     for u in range(size):
         precision[u] = 1 / (variance + noise[u])
         by_scatter[u] = -1.0
@@ -264,11 +265,12 @@ def _depth_scores(
         for u in range(size):
             pull[u] = chance[u] * _depth_pull(depth[u] - mean, precision[u])
             by_scatter[u] += pull[u] * (depth[u] - mean)
-        parameters = (DEPTH_LEVEL, DEPTH_TIE, DEPTH_SLOPE, LOG_BIAS, max(kind_parameter(x), 0))
-        slopes = (1.0, by_tie, by_slope, by_bias, by_kind)
-        for p in range(5):
-            score, slope = scores[parameters[p], start:stop], slopes[p]
-            for u in range(size if slope else 0):
-                score[u] += slope * pull[u]
+            of_level[u] += pull[u]
+        for u in range(size):
+            of_tie[u] += by_tie * pull[u]
+            of_slope[u] += by_slope * pull[u]
+            of_bias[u] += by_bias * pull[u]
+        for u in range(size if by_kind else 0):
+            of_kind[u] += by_kind * pull[u]
     for u in range(size):
         by_scatter[u] *= variance * precision[u]
