@@ -53,7 +53,7 @@ def with_unreduced_gametes(
     """`cohort` is as the sheet has it. The rest are by sample, the last three at the same sites.
 
     Only the ploidy is taken from this. A large foreign share would make up for any fault in the
-    stated parents, or in what is assumed of an unreduced gamete, so no ploidy wins by one.
+    stated parents, or in what is assumed of an unreduced gamete, so the usual one must do without.
     """
     sample_of = np.full(len(cohort.names) + 1, UNKNOWN)
     sample_of[cohort.individual] = np.arange(len(ploidy))
@@ -82,9 +82,7 @@ def with_unreduced_gametes(
         wins = of_more > _best(again, ~is_more[sibs]) + SUSPECT_LOG_ODDS
         heights[sibs[wins]] = np.where(is_pure, again[wins], -np.inf)
         loses = _best(again, usual) > of_more + SUSPECT_LOG_ODDS
-        shift = _best(heights[sibs], usual) - _best(again, usual)
-        lost = sibs[loses]
-        heights[lost] = np.where(
-            is_more[lost], again[loses] + shift[loses, None, None], heights[lost]
-        )
+        lost, again, usual = sibs[loses], again[loses], usual[loses]
+        again += (_best(heights[lost], usual) - _best(again, usual))[:, None, None]
+        heights[lost] = np.where(is_more[lost], again, heights[lost])
     return PloidySupport(ploidies, heights)
