@@ -128,18 +128,18 @@ def test_an_error_rate_at_its_bound_is_a_poor_fit():
 
 
 @pytest.mark.parametrize(
-    ("wide_bias", "depth", "expected"),
-    [(0.1, 2, [True, False]), (0, 2, [False, False]), (0.1, 100, [False, False])],
+    ("wide_bias", "error_sd", "depth", "is_filtered"),
+    [(0.1, 1.2, 2, True), (0, 1.2, 2, False), (0.1, 0.7, 2, False), (0.1, 1.2, 100, False)],
 )
-def test_errors_may_be_a_weak_allele_in_thin_reads_of_a_messy_panel(wide_bias, depth, expected):
+def test_errors_may_be_a_weak_allele_in_thin_messy_reads(wide_bias, error_sd, depth, is_filtered):
     alt = np.random.default_rng(5).binomial(depth, [[0.025], [0.001]], (2, 200))
-    priors = {"logit error": (-5.5, 1), "log bias": (0, 0.2)}
+    priors = {"logit error": (-5.5, error_sd), "log bias": (0, 0.2)}
     learned = Learned("hw", priors=priors, artefacts={"wide bias": wide_bias})
     fitter = SiteFitter(Cohort.unrelated(tuple(map(str, range(200))), 4), Settings(), learned)
     fits = fitter.fit(np.stack([depth - alt, alt], axis=1))
     fits.x[:, FIRST_ERROR] = logit(0.025), logit(0.001)
     filters = trust_filters(fitter, fits, np.array([[1.0, 0], [1, 0]]), np.full(2, depth))
-    assert filters["PoorFit"].tolist() == expected
+    assert filters["PoorFit"].tolist() == [is_filtered, False]
 
 
 def test_alt_copies_with_the_least_yield_count_as_silent_ref_copies():

@@ -10,6 +10,7 @@ from polygeno.model.fitting.engine import SiteFits
 from polygeno.model.fitting.fitter import SiteFitter
 from polygeno.model.fitting.kinds import COMMON, NULLS, PARALOGS, kind_weights
 from polygeno.model.reads.likelihood import FIRST_ERROR, OUTLIERS, OVERDISPERSION
+from polygeno.model.reads.parameters import ERROR_RATE
 from polygeno.model.roles import rate_of
 
 _SURE_LABELS = 0.4
@@ -55,6 +56,8 @@ def _may_hide_an_allele(
 ) -> Bools:
     """Errors fall on all samples and a weak allele on its carriers, but thin reads do not tell."""
     is_messy = fitter.parameters.wide_share.any() or fitter.kind_rates[1:].max() >= COMMON
+    # Alleles that pass for errors widen the spread that is learned for those.
+    is_messy &= fitter.parameters.precision[FIRST_ERROR] < ERROR_RATE.sd**-2
     error, usual = (rate_of(x[..., FIRST_ERROR]) for x in (fits.x, fitter.parameters.mean))
     # To filter a site that does not vary costs nothing, so less is asked there.
     is_fixed = frequency.max(axis=1) > _FIXED
