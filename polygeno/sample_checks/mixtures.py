@@ -49,7 +49,7 @@ class Mixture(NamedTuple):
     log_odds: float  # against a pure sample
 
 
-class _Account(NamedTuple):
+class _AtPloidy(NamedTuple):
     """Of one sample under one ploidy. The logs are of prior times likelihood."""
 
     share: float
@@ -139,7 +139,7 @@ class _MixtureTest:
         priors = [prior, *np.ascontiguousarray(strange, np.float32)]
         return np.max([_best_association(likelihood, own, posterior) for own in priors], axis=0)
 
-    def _account(self, heights: Floats, source: int, sources: int, most: float) -> _Account:
+    def _account(self, heights: Floats, source: int, sources: int, most: float) -> _AtPloidy:
         """With a foreign share of `most` at most."""
         unnamed, named = heights[: len(_LIBRARIES)], heights[len(_LIBRARIES) :] - np.log(sources)
         # A trace of another sample is no more a mixture than a trace of all of them is.
@@ -148,7 +148,7 @@ class _MixtureTest:
         mixed = [np.logaddexp.reduce(by_share[1:]) for by_share in (unnamed, named)]
         is_named = mixed[1] - mixed[0] > _SURE_LOG_ODDS
         place = peak(named if is_named else unnamed)[0]
-        return _Account(
+        return _AtPloidy(
             float(np.interp(place, np.arange(len(_SHARES)), _SHARES)),
             source if is_named else UNKNOWN,
             np.logaddexp(*mixed) + np.log(_PRIOR / 2 / len(MIXED)),
