@@ -8,7 +8,7 @@ from polygeno.core.arrays import Bools, Floats
 from polygeno.core.fields import filter_field, info_field
 from polygeno.model.fitting.engine import SiteFits
 from polygeno.model.fitting.fitter import SiteFitter
-from polygeno.model.fitting.kinds import COMMON, NULLS, PARALOGS, kind_weights
+from polygeno.model.fitting.kinds import AT_BOUND, COMMON, NULLS, PARALOGS, kind_weights
 from polygeno.model.reads.likelihood import FIRST_ERROR, OUTLIERS, OVERDISPERSION
 from polygeno.model.reads.parameters import ERROR_RATE
 from polygeno.model.roles import rate_of
@@ -41,7 +41,7 @@ def _fits_poorly(fitter: SiteFitter, fits: SiteFits) -> Bools:
     scores = offset * fitter.parameters.precision**0.5
     is_wide = rate_of(fits.x[:, OVERDISPERSION]) > _MOST_OVERDISPERSION
     # An error rate at its bound stands in for a paralog that thin reads could not show.
-    is_noisy = fits.x[:, FIRST_ERROR] > fitter.parameters.upper[FIRST_ERROR] - 0.01
+    is_noisy = fits.x[:, FIRST_ERROR] > fitter.parameters.upper[FIRST_ERROR] - AT_BOUND
     is_wild = (np.abs(offset) > _USUAL_LOG_BIAS) & (np.abs(scores) > _USUAL_BIAS_SDS)
     return (
         (is_wide & (scores[:, OVERDISPERSION] > _USUAL_RATE_SDS))

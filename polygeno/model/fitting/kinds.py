@@ -23,7 +23,7 @@ _DECISIVENESS = 3
 # Weak copies of ALT can mimic silent ones, which are to be written as REF. From this share of the
 # sites they are taken to be real, and then as likely as those of REF.
 _ALT_IS_WEAK_TOO, _SELDOM = 0.04, 0.01
-_AT_BOUND = 0.01  # of a logit
+AT_BOUND = 0.01  # of a logit
 # Columns of an array over KINDS.
 PARALOGS, NULLS = slice(1, 3), slice(3, 5)
 
@@ -78,7 +78,7 @@ def count_silent_copies_as_ref(evidence: Floats, rates: Floats, sites: Ints, x: 
 
     A pedigree may favour ALT as their host all the same, by chance, since both are inherited alike.
     """
-    is_silent = x[:, NULL_YIELD] < LEAST_ALT_YIELD + _AT_BOUND
+    is_silent = x[:, NULL_YIELD] < LEAST_ALT_YIELD + AT_BOUND
     rows = sites[is_silent & np.isfinite(evidence[sites, NULLS]).all(axis=1)]
     ref, alt = evidence[rows, NULLS].T
     evidence[rows, -2] = np.logaddexp(ref, alt + np.log(rates[-1] / rates[-2]))
