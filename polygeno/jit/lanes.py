@@ -1,10 +1,9 @@
 """Sixteen individuals as one number, for compiled code: LLVM's vectors with numba's operators.
 
-The haplotype model has dozens of short loops over individuals. Left to the vectoriser, they run
-several times slower and take far longer to compile. LLVM splits a vector to suit the CPU.
+The models have dozens of short loops over individuals. Left to the vectoriser, they run several
+times slower and take far longer to compile. LLVM splits a vector to suit the CPU.
 """
 
-import math
 import operator
 from typing import Any
 
@@ -17,16 +16,15 @@ from numba.np.arrayobj import populate_array
 
 from polygeno.core.arrays import Floats32
 from polygeno.jit.alignment import padded_zeros
-from polygeno.jit.compiling import inlined
-from polygeno.jit.vectormath import log
 
 WIDTH = 16
 _BYTES = 4 * WIDTH
-_VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
-_FIRST = ir.IntType(32)(0)
+VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
+FIRST = ir.IntType(32)(0)
+_A_BIT_EACH = ir.IntType(WIDTH)
 _FLAGS = ("contract", "arcp", "nsz")
 
-# What `as_lanes` and `splat` return. Arithmetic between it and a plain number acts on every lane.
+# What `load` and `splat` return. Arithmetic between it and a plain number acts on every lane.
 Lanes = Any
 
 
@@ -39,38 +37,43 @@ class _LanesType(types.Type):
     pass
 
 
-_LANES = _LanesType("lanes")
+LANES = _LanesType("lanes")
 
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
+        super().__init__(manager, kind, VECTOR)
 
 
-def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
+def shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
     mask = ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), order)
     return builder.shuffle_vector(vector, vector, mask)
 
 
 def _vector(context: Any, builder: Any, value: Any, kind: Any) -> Any:
-    if kind == _LANES:
+    if kind == LANES:
         return value
     number = context.cast(builder, value, kind, types.float32)
-    return _shuffle(builder, builder.insert_element(_VECTOR(None), number, _FIRST), [0] * WIDTH)
+    return shuffle(builder, builder.insert_element(VECTOR(None), number, FIRST), [0] * WIDTH)
+
+
+def _vectors(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
+    return [
+        _vector(context, builder, *pair) for pair in zip(arguments, signature.args, strict=True)
+    ]
 
 
 def _define(function: Any, instruction: Any) -> None:
     @type_callable(function)
     def result_type(_: Any) -> Any:
-        return lambda left, right: _LANES if _LANES in (left, right) else None
+        return lambda left, right: LANES if LANES in (left, right) else None
 
     @lower_builtin(function, _LanesType, _LanesType)
     @lower_builtin(function, _LanesType, types.Number)
     @lower_builtin(function, types.Number, _LanesType)
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pairs = zip(arguments, signature.args, strict=True)
-        return instruction(builder, *(_vector(context, builder, *pair) for pair in pairs))
+        return instruction(builder, *_vectors(context, builder, signature, arguments))
 
 
 for _plain, _in_place, _name in (
@@ -98,7 +101,7 @@ _define(smaller, lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y))
 @intrinsic
 def splat(_context: Any, number: Any = None) -> Any:
     """The same number in every lane."""
-    return _LANES(number), lambda context, b, _, values: _vector(context, b, values[0], number)
+    return LANES(number), lambda context, b, _, values: _vector(context, b, values[0], number)
 
 
 @intrinsic
@@ -108,11 +111,11 @@ def total(_context: Any, _lanes: Any = None) -> Any:
     def lower(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         vector = arguments[0]
         for half in (8, 4, 2, 1):
-            partner = _shuffle(builder, vector, [lane ^ half for lane in range(WIDTH)])
+            partner = shuffle(builder, vector, [lane ^ half for lane in range(WIDTH)])
             vector = builder.fadd(vector, partner)
-        return builder.extract_element(vector, _FIRST)
+        return builder.extract_element(vector, FIRST)
 
-    return types.float32(_LANES), lower
+    return types.float32(LANES), lower
 
 
 @intrinsic
@@ -120,7 +123,7 @@ def as_lanes(_context: Any, array: Any = None) -> Any:
     """A view of a C-contiguous float32 array [..., lane] as an array [...] of vectors."""
     if array.dtype != types.float32 or array.layout != "C":
         return None
-    result = types.Array(_LANES, array.ndim - 1, "C", aligned=False)
+    result = types.Array(LANES, array.ndim - 1, "C", aligned=False)
 
     def lower(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         source = context.make_array(array)(context, builder, arguments[0])
@@ -139,28 +142,72 @@ def as_lanes(_context: Any, array: Any = None) -> Any:
 
 
 @intrinsic
-def _split_product(_context: Any, _lanes: Any = None) -> Any:
-    """The product over the lanes as a mantissa and a power of two, since it could underflow."""
-    whole = ir.VectorType(ir.IntType(32), WIDTH)
-    result = types.Tuple([types.float32, types.int32])
+def where_positive(_context: Any, test: Any = None, yes: Any = None, no: Any = None) -> Any:
+    """`yes` in the lanes where `test` is above zero, and `no` in the others."""
 
-    def lower(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        bits = builder.bitcast(arguments[0], whole)
-        power = builder.sub(builder.lshr(bits, whole([23] * WIDTH)), whole([127] * WIDTH))
-        bits = builder.and_(bits, whole([0x007FFFFF] * WIDTH))
-        mantissa = builder.bitcast(builder.or_(bits, whole([0x3F800000] * WIDTH)), _VECTOR)
-        for half in (8, 4, 2, 1):
-            order = [lane ^ half for lane in range(WIDTH)]
-            mantissa = builder.fmul(mantissa, _shuffle(builder, mantissa, order))
-            power = builder.add(power, _shuffle(builder, power, order))
-        parts = [builder.extract_element(part, _FIRST) for part in (mantissa, power)]
-        return context.make_tuple(builder, result, parts)
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        tested, *choices = _vectors(context, builder, signature, arguments)
+        return builder.select(builder.fcmp_ordered(">", tested, VECTOR(None)), *choices)
 
-    return result(_LANES), lower
+    return LANES(test, yes, no), lower
 
 
-@inlined
-def log_total(lanes: Lanes) -> float:
-    """The sum over the lanes of their logarithms. Each must be a positive, normal number."""
-    mantissa, power = _split_product(lanes)
-    return log(np.float64(mantissa)) + power * math.log(2)
+@intrinsic
+def any_positive(_context: Any, _lanes: Any = None) -> Any:
+    def lower(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        flags = builder.bitcast(builder.fcmp_ordered(">", arguments[0], VECTOR(None)), _A_BIT_EACH)
+        return builder.icmp_unsigned("!=", flags, _A_BIT_EACH(0))
+
+    return types.boolean(LANES), lower
+
+
+@intrinsic
+def countdown(_context: Any, count: Any = None) -> Any:
+    """`count`, one less, and so on: above zero in the first `count` lanes."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        lanes = VECTOR([float(lane) for lane in range(WIDTH)])
+        return builder.fsub(*_vectors(context, builder, signature, arguments), lanes)
+
+    return LANES(count), lower
+
+
+def _can_hold_lanes(array: Any, dimensions: int) -> bool:
+    return (array.dtype, array.layout, array.ndim) == (types.float32, "C", dimensions)
+
+
+def _address(context: Any, builder: Any, kinds: Any, array: Any, index: Any) -> Any:
+    places = [
+        context.cast(builder, place, kind, types.intp)
+        for place, kind in zip(cgutils.unpack_tuple(builder, index), kinds[1], strict=True)
+    ]
+    array = context.make_array(kinds[0])(context, builder, array)
+    first = cgutils.get_item_pointer(context, builder, kinds[0], array, places)
+    return builder.bitcast(first, VECTOR.as_pointer())
+
+
+@intrinsic
+def load(_context: Any, array: Any = None, *index: Any) -> Any:
+    """array[*index] and the next fifteen of its row, which must have them. No index is negative."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature.args, *arguments)
+        return builder.load(address, align=4, typ=VECTOR)
+
+    if not _can_hold_lanes(array, len(index)):
+        return None
+    return LANES(array, types.StarArgTuple.from_types(index)), lower
+
+
+@intrinsic
+def store(_context: Any, value: Any = None, array: Any = None, *index: Any) -> Any:
+    """To where `load` would read. A plain number goes to every lane."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature.args[1:], *arguments[1:])
+        builder.store(_vector(context, builder, arguments[0], value), address, align=4)
+        return context.get_dummy_value()
+
+    if not _can_hold_lanes(array, len(index)):
+        return None
+    return types.none(value, array, types.StarArgTuple.from_types(index)), lower

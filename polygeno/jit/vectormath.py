@@ -1,4 +1,4 @@
-"""log, exp and log-gamma without branches or calls, so that loops over them use SIMD.
+"""log and exp without branches or calls, so that loops over them use SIMD.
 
 numba leaves `math.log` and `math.exp` as calls into libm, which are several times slower.
 """
@@ -10,14 +10,11 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from polygeno.core.arrays import Floats
-from polygeno.jit.compiling import inlined, subroutine
+from polygeno.jit.compiling import inlined
 
 _LN2 = math.log(2)
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 _ONE_BITS = 0x3FF0000000000000
-# From here up, the terms kept of Stirling's series are good to 1e-8.
-STIRLING_FROM = 4.0
 
 
 def _reinterpret(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -57,28 +54,6 @@ def exp(x: float) -> float:
     even = 1 + q * (1 / 2 + q * (1 / 24 + q * (1 / 720 + q * (1 / 40320))))
     odd = 1 + q * (1 / 6 + q * (1 / 120 + q * (1 / 5040 + q * (1 / 362880))))
     return (even + r * odd) * _from_bits((np.int64(np.int32(power)) + 1023) << 52)
-
-
-@inlined
-def stirling(z: float) -> tuple[float, float]:
-    """log Γ(z) less ½ log 2π, and ψ(z), for z of STIRLING_FROM or more."""
-    log_z = log(z)
-    r = 1.0 / z
-    q = r * r
-    log_gamma = (z - 0.5) * log_z - z + r * (1 / 12 - q * (1 / 360 - q * (1 / 1260 - q / 1680)))
-    digamma = log_z - 0.5 * r - q * (1 / 12 - q * (1 / 120 - q * (1 / 252 - q / 240)))
-    return log_gamma, digamma
-
-
-@subroutine
-def tabulate_gamma(offset: float, counts: Floats, log_gamma: Floats, digamma: Floats) -> None:
-    """`stirling` of offset + each count, for any positive offset. Counts start 0, 1, 2, 3, 4."""
-    for i in range(len(counts)):
-        log_gamma[i], digamma[i] = stirling(offset + counts[i])
-    if offset < STIRLING_FROM:
-        for i in range(3, -1, -1):
-            log_gamma[i] = log_gamma[i + 1] - log(offset + i)
-            digamma[i] = digamma[i + 1] - 1.0 / (offset + i)
 
 
 @inlined

@@ -2,7 +2,20 @@ import numba
 import numpy as np
 import pytest
 
-from polygeno.jit.lanes import WIDTH, aligned_zeros, as_lanes, larger, smaller, splat, total
+from polygeno.jit.lanes import (
+    WIDTH,
+    aligned_zeros,
+    any_positive,
+    as_lanes,
+    countdown,
+    larger,
+    load,
+    smaller,
+    splat,
+    store,
+    total,
+    where_positive,
+)
 
 
 def arithmetic(a, b):
@@ -50,3 +63,22 @@ def test_aligned_zeros_start_on_a_cache_line(shape):
 def test_an_array_that_would_be_misread_as_vectors_does_not_compile(array):
     with pytest.raises(numba.TypingError):
         numba.njit(lambda values: total(as_lanes(values)[0]))(array)
+
+
+def test_part_of_a_row_is_written_from_any_place():
+    @numba.njit
+    def copy(source, target, start, stop):
+        for u in range(start, stop, WIDTH):
+            store(
+                where_positive(countdown(stop - u), load(source, u), load(target, 1, u)),
+                target,
+                1,
+                u,
+            )
+        return any_positive(load(target, 0, 0)), any_positive(load(target, 1, 0))
+
+    source, target = np.arange(60, dtype=np.float32), np.zeros((2, 60), np.float32)
+    assert copy(source, target, 15, 36) == (False, True)
+    assert target[1].tolist() == [0] * 15 + list(range(15, 36)) + [0] * 24
+    with pytest.raises(numba.TypingError):
+        copy(source.astype(float), target, 15, 36)

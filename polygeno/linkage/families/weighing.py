@@ -6,7 +6,8 @@ import numpy as np
 
 from polygeno.core.arrays import Floats, Floats32
 from polygeno.jit.compiling import inlined, subroutine
-from polygeno.jit.lanes import Lanes, as_lanes, log_total, splat
+from polygeno.jit.lanemath import log_total
+from polygeno.jit.lanes import Lanes, as_lanes, splat
 from polygeno.linkage.families.gametes import FOREIGN, Gametes
 from polygeno.linkage.families.workspace import Matings, SiteTerms, Workspace
 

@@ -12,16 +12,17 @@ import numpy as np
 
 from polygeno.core.arrays import Bools, Floats, Floats32, Ints, Ints32
 from polygeno.jit.compiling import kernel, spliced, subroutine
+from polygeno.jit.lanemath import flush_subnormals
 from polygeno.jit.references import by_reference
 from polygeno.jit.vectormath import logistic
 from polygeno.model.fitting.modes import (
     Modes,
     add_posterior,
     has_met,
-    is_settled,
     log_volume,
     mean_dosage,
     normalise,
+    room_for_other_labels,
     step_aside,
     to_individuals,
 )
@@ -43,30 +44,34 @@ from polygeno.model.fitting.starts import (
 )
 from polygeno.model.priors.curves import start_population
 from polygeno.model.priors.families.pedigree import PedigreePrior
-from polygeno.model.reads.artefacts import prepare_artefacts
+from polygeno.model.reads.artefacts import OUTLIER_SHAPE, prepare_artefacts
 from polygeno.model.reads.likelihood import (
-    ALT_NULL,
-    ALT_PARALOG,
+    DEPTH_LEVEL,
+    DEPTH_SLOPE,
     FIRST_ERROR,
     NULL_YIELD,
     REF_NULL,
-    kind_parameter,
     outlier_share,
 )
-from polygeno.model.reads.units import index_counts, merge_units
-from polygeno.model.roles import ZERO
+from polygeno.model.reads.units import clear, merge_units, tabulate_reads
 
 _MAX_STEPS = 200
 # A mode with less of the posterior than this is not looked at from its sides.
 _WORTH_PROBING = 0.03
 # Under Laplace's approximation a point at the side lies 0.75 below its mode.
 _USUAL_DROP = 1.5
+# After a step that gains more, the curvature is measured anew.
+_LONG_STEP = 3.0
+# A climb is thought to have this many times its latest gain ahead of it, at most.
+_OPTIMISM = 2.5
+# A step may lose this much, since rounding can make a height seem so much lower.
+_ROUNDING = 5e-4
 
 
 class SiteFits(NamedTuple):
     """The estimates are those of the best mode. The last three are filled if they have room."""
 
-    x: Floats  # [site, parameter]
+    x: Floats  # [site, parameter] on the way in, a start or those of the height to beat
     variant: Ints  # [site]
     log_likelihood: Floats  # [site] NaN if the fit failed
     log_evidence: Floats  # [site] with the parameters integrated out
@@ -112,11 +117,11 @@ def _allow_for_kind(
     site: Site, parameters: Parameters, log_bias: float, at_edge: bool, x: Floats, frequency: Floats
 ) -> None:
     """Start the kind's own parameter, and take its copies out of the frequencies."""
-    moving, allele = kind_parameter(x), 1 if max(x[ALT_PARALOG], x[ALT_NULL]) > ZERO else 0
+    moving, allele = site.reads.moving, site.reads.host
     if at_edge and moving == NULL_YIELD:
         x[moving] = parameters.lower[moving] + 2
     elif at_edge:
-        share = guess_paralog_share(site.layout, site.units, allele, log_bias)
+        share = guess_paralog_share(site.units, allele, log_bias)
         odds = math.log(share / (1 - share + 1e-9))
         x[moving] = min(max(odds, parameters.lower[moving]), parameters.upper[moving])
     if moving >= 0:
@@ -141,7 +146,7 @@ def _set_start(
         frequency = climb.scratch[: len(site.units.pooled_share)]
         for alt in range(len(frequency) - 1):
             climb.x[FIRST_ERROR + site.reads.errors + alt] = log_bias
-        guess_frequencies(site.layout, site.units, log_bias, frequency)
+        guess_frequencies(site.units, log_bias, frequency)
         if site.reads.has_artefacts:
             _allow_for_kind(site, parameters, log_bias, at_edge, climb.x, frequency)
         population = population_of(prior)
@@ -159,29 +164,31 @@ def _climb(
 
     The height is NaN if the climb fails, cannot near `best`, or joins a `known` range of modes.
     """
-    weight = site.units.weight[: site.units.group_start[-1]]
+    weight, free = site.units.weight[: site.units.group_start[-1]], parameters.free
     for p in range(len(climb.x)):
         climb.step[p] = 0.0
     # One place evaluates: the start is a step of no length that is always accepted.
     height, length, likelihood, steps = -1e300, 1.0, 0.0, 0
     for tried in range(1, most_steps + 1):
         rise = place_trial(parameters, climb, length)
-        likelihood = log_likelihood(prior, site, index, variant, climb.trial, climb.trial_gradient)
+        likelihood = log_likelihood(
+            prior, site, index, variant, climb.trial, free, climb.trial_gradient
+        )
         reached = likelihood + add_log_prior(parameters, climb.trial, climb.trial_gradient)
         last = length <= 1e-4 or tried == most_steps
-        if steps and not last and not reached >= height + 1e-3 * rise:
+        if steps and not last and not reached >= height + 1e-3 * rise - _ROUNDING:
             shortfall = height + rise - reached
             length *= max(0.5 * rise / shortfall, 0.1) if shortfall > rise > 0 else 0.3
             continue
-        accept_trial(climb)
+        accept_trial(free, climb)
         gained, height, steps = reached - height, reached, steps + 1
         if last or not math.isfinite(height):
             break
-        if steps == 1:
-            outer_product_curvature(parameters, site.tables.scores, weight, climb.curvature)
+        if gained > _LONG_STEP:
+            outer_product_curvature(parameters, site.tables.scores, weight, climb, True)
         gain = plan_step(parameters, climb)
-        hopeless = steps > 1 and height + 4 * max(gain, gained) < best - search.hopeless
-        if hopeless or has_met(climb, height, modes, known[0], known[1], search.same_mode):
+        hopeless = steps > 1 and height + _OPTIMISM * max(gain, gained) < best - search.hopeless
+        if hopeless or has_met(free, climb, height, modes, known[0], known[1], search.same_mode):
             height = math.nan
             break
         if gain < search.tolerance and (steps == 1 or gained < 20 * search.tolerance):
@@ -217,42 +224,47 @@ def _fit_sites(
     climb, modes = by_reference(climb), by_reference(modes)
     layout, units, tables = site.layout, site.units, site.tables
     starts, first_bias = len(search.biases), FIRST_ERROR + site.reads.errors
+    was_flushing = flush_subnormals(True)
     for index in range(len(reads)):
         merge_units(layout, reads[index], units)
-        index_counts(layout, reads[index], units)
+        # Without artefacts an outlier's shares are uniform (Gerard et al., eq. 16).
+        constant = tabulate_reads(
+            reads[index], OUTLIER_SHAPE if site.reads.has_artefacts else 1, units
+        )
         if site.reads.has_artefacts:
             prepare_artefacts(site.reads, layout, reads[index], units)
         to_beat = -1e300 if math.isnan(fits.height[index]) else fits.height[index]
-        weight, constant = units.weight[: units.group_start[-1]], 0.0
-        for u in range(len(weight)):
-            constant += weight[u] * units.log_orderings[u]
-            for g in range(len(modes.posterior)):
-                modes.posterior[g, u] = 0.0
-        found, first_of_variant, is_done = 0, 0, False
+        weight = units.weight[: units.group_start[-1]]
+        # Blocks and groups lie elsewhere at each site, and each writes only its own rows.
+        for table in (tables.likelihood, tables.prior, tables.posterior, tables.scores):
+            clear(table)
+        clear(modes.posterior)
+        found, first_of_variant, room, top_of_variant = 0, 0, math.inf, -1e300
         best = best_rank = log_evidence = -1e300
         for attempt in range(1 if search.warm else len(search.log_weights) * starts):
-            variant, log_bias = attempt // starts, search.biases[attempt % starts]
+            variant, start = divmod(attempt, starts)
+            log_bias, is_fallback = search.biases[start], search.has_fallback and variant > 0
             if search.log_weights[variant] < -1e299 and not search.warm:
                 continue
-            if attempt % starts == 0:
-                first_of_variant, is_done = found, False
-            elif is_done:
+            if start == 0:
+                first_of_variant, room, top_of_variant = found, math.inf, -1e300
+                log_bias = fits.x[index, first_bias] if is_fallback and found else log_bias
+            elif room < search.settled_within[start] or (
+                is_fallback and found and not fits.variant[index] and not math.isnan(log_bias)
+            ):
                 continue
             if search.warm:
                 variant = fits.variant[index]
                 for p in range(len(climb.x)):
                     climb.x[p] = fits.x[index, p]
             elif not _set_start(
-                prior,
-                site,
-                parameters,
-                index,
-                variant,
-                log_bias,
-                search.at_edge[attempt % starts],
-                climb,
+                prior, site, parameters, index, variant, log_bias, search.at_edge[start], climb
             ):
                 continue
+            elif len(site.reads.library) and max(best, to_beat) > -1e300:
+                # These depend little on the labels or the kind, so the best fit so far knows them.
+                for p in range(DEPTH_LEVEL, DEPTH_SLOPE + 1):
+                    climb.x[p] = fits.x[index, p]
             # The mode, then a point to each side. They share a call, which is slow to compile.
             share = 0.0
             for side in (0, -1, 1):
@@ -270,17 +282,16 @@ def _fit_sites(
                     continue
                 if not math.isfinite(height):
                     break
-                outer_product_curvature(parameters, tables.scores, weight, climb.curvature)
+                outer_product_curvature(parameters, tables.scores, weight, climb, False)
                 modes.height[found] = height
                 for p in range(len(climb.x)):
                     modes.x[found, p] = climb.x[p]
                     for q in range(len(climb.x)):
                         modes.curvature[found, p, q] = climb.curvature[p, q]
                 found += 1
-                if attempt % starts == 0:
-                    is_done = is_settled(
-                        parameters, climb, layout, units, tables, search.settled_within
-                    )
+                if height > top_of_variant:
+                    top_of_variant = height
+                    room = room_for_other_labels(parameters, climb, layout, units, tables)
 
                 mass = (
                     height + constant + search.log_weights[variant] + log_volume(parameters, climb)
@@ -308,10 +319,11 @@ def _fit_sites(
                 step_aside(parameters, climb, first_bias, search.probe, modes.aside)
         if found:
             fits.log_evidence[index] = log_evidence
-            normalise(modes.posterior, len(weight), layout.genotypes[0])
+            normalise(modes.posterior, len(weight))
             unit_of, outlier = units.of_individual, fits.outlier[index : index + 1]
             to_individuals(layout, unit_of, modes.posterior, weight, 0.0, fits.posterior[index])
             to_individuals(layout, unit_of, modes.posterior[-1:], weight, 0.0, outlier)
+    flush_subnormals(was_flushing)
 
 
 # A cache each, since a kernel has one signature.

@@ -53,7 +53,9 @@ class SiteFitter:
         Without `climb`, the parameters stay at `start`. A site keeps the kind that it starts with.
         """
 
-        def fit_as(kind: int, sites: Bools | slice, to_beat: Floats | None = None) -> SiteFits:
+        def fit_as(
+            kind: int, sites: Bools | slice, to_beat: tuple[Floats, Floats] | None = None
+        ) -> SiteFits:
             return self._searches[kind].fit(
                 reads[sites],
                 parent_frequency=None if parent_frequency is None else parent_frequency[sites],
@@ -76,5 +78,6 @@ class SiteFitter:
         for kind in others:
             sites = worth_trying(kind, self.kind_rates[kind], clean, self._searches[0])
             if sites.any():
-                tried[kind] = sites, fit_as(kind, sites, bar[sites] - np.log(self.kind_rates[kind]))
+                to_beat = clean.x[sites], bar[sites] - np.log(self.kind_rates[kind])
+                tried[kind] = sites, fit_as(kind, sites, to_beat)
         return merge_kinds(clean, tried, self.kind_rates, self._mean_ploidy)

@@ -12,14 +12,17 @@ from polygeno.model.fitting.optimize import WIDE_SD, allocate_climb, make_parame
 from polygeno.model.fitting.starts import Search
 from polygeno.model.learned import Learned
 from polygeno.model.priors.genotype_prior import GenotypePrior
-from polygeno.model.reads.likelihood import FIRST_ERROR
+from polygeno.model.reads.artefacts import STATE_COLUMNS
+from polygeno.model.reads.likelihood import DIRICHLET_COLUMNS, FIRST_ERROR, SLOPES_AT_ONCE
 from polygeno.model.reads.parameters import CLEAN, KINDS, WIDE_BIAS, ReadSpecification
 from polygeno.model.reads.units import allocate_tables, allocate_units
 from polygeno.model.settings import Settings
 
 _UPDOG_STARTS = (0.0, -0.5, 0.5, -1.0, 1.0)
 _WORTH_A_START = 0.01
-_USUAL = 1.5  # standard deviations
+# In standard deviations: within the first, a fit needs no other start if bias has no heavy tails;
+# within the second, none that shifts the labels by more than one.
+_USUAL, _UNREMARKABLE = 1.5, 2.5
 
 
 class ModeSearch:
@@ -54,7 +57,7 @@ class ModeSearch:
                 np.array(_UPDOG_STARTS if free[bias] else biases),
                 np.zeros(len(_UPDOG_STARTS), bool), weights,
                 tolerance=1e-5, hopeless=math.inf, same_mode=0.01, average=len(weights) > 1,
-                probe=0.0, warm=False,
+                probe=0.0, warm=False, settled_within=np.zeros(len(_UPDOG_STARTS)),
             )  # fmt: skip
         if free[bias]:
             # Shifting the labels by one moves log bias by about 4 / ploidy, or more.
@@ -71,19 +74,27 @@ class ModeSearch:
             biases, at_edge[-1] = [*biases, biases[0]], True
         elif kind == CLEAN and alleles == 2 and free[bias] and free[FIRST_ERROR]:
             biases.append(math.nan)
+        settled = np.full(len(biases), _USUAL * (kind == CLEAN and self._has_tame_bias))
+        if kind == CLEAN and self.reads.has_artefacts:
+            settled[3:][np.isfinite(biases[3:])] = _UNREMARKABLE
         # A site's quality needs the mass of variants that are far behind.
         return Search(
             np.array(biases), np.array(at_edge), weights, tolerance=5e-3,
             hopeless=25.0 if self.prior.model.sets_quality else 6.0,
             same_mode=2.0 if kind == CLEAN else 10.0, average=True,
             probe=2.0 / ploidy if free[bias] else 0.0, warm=False,
-            settled_within=_USUAL * (kind == CLEAN and self._has_tame_bias),
+            settled_within=settled, has_fallback=self.prior.has_crosses,
         )  # fmt: skip
 
     def site(self) -> Site:
         layout = self.prior.layout
-        tables = allocate_tables(layout, len(self.roles), self.reads.compiled.copies.shape[1])
-        return Site(self.reads.compiled, layout, allocate_units(layout), tables)
+        reads = self.reads.compiled
+        slopes = -(-len(reads.of_shares) // SLOPES_AT_ONCE) * SLOPES_AT_ONCE
+        states = reads.copies.shape[1]
+        tables = allocate_tables(
+            layout, len(self.roles), states, slopes, (DIRICHLET_COLUMNS, STATE_COLUMNS)
+        )
+        return Site(reads, layout, allocate_units(layout), tables)
 
     def fit(
         self,
@@ -92,24 +103,29 @@ class ModeSearch:
         parent_frequency: Floats | None = None,
         given: Floats32 | None = None,
         start: tuple[Floats, Ints] | None = None,
-        to_beat: Floats | None = None,
+        to_beat: tuple[Floats, Floats] | None = None,
         curvature: bool = False,
         factors: bool = False,
         climb: bool = True,
     ) -> SiteFits:
-        """As `SiteFitter.fit`. A climb is given up if it cannot near the height `to_beat`."""
+        """As `SiteFitter.fit`. A climb is given up if it cannot near the height `to_beat`.
+
+        That comes after the parameters that have it.
+        """
         sites, _, individuals = reads.shape
         size, genotypes = len(self.roles), self.prior.layout.copies.shape[1]
         search = self.search._replace(warm=start is not None)
         if curvature or not climb:
-            search = search._replace(settled_within=0.0)
+            search = search._replace(
+                settled_within=np.where(search.settled_within > _USUAL, search.settled_within, 0.0)
+            )
             search = search._replace(probe=0.0, tolerance=search.tolerance if climb else math.inf)
         fits = SiteFits(
-            x=np.zeros((sites, size)) if start is None else np.array(start[0], order="C"),
+            x=np.array((start or to_beat or [np.zeros((sites, size))])[0], order="C"),
             variant=np.zeros(sites, np.int64) if start is None else start[1].copy(),
             log_likelihood=np.full(sites, np.nan),
             log_evidence=np.full(sites, np.nan),
-            height=np.full(sites, np.nan) if to_beat is None else to_beat.copy(),
+            height=np.full(sites, np.nan) if to_beat is None else to_beat[1].copy(),
             modes=np.full((sites, len(search.biases) * len(search.log_weights), 2), np.nan),
             kind_evidence=np.full((sites, len(KINDS)), -np.inf),
             label_probability=np.ones(sites),
@@ -124,7 +140,7 @@ class ModeSearch:
             prior=np.zeros((sites * factors, genotypes, individuals), np.float32),
         )
         prior = self.prior.compiled(parent_frequency, given)
-        modes = allocate_modes(search, size, genotypes, individuals)
+        modes = allocate_modes(search, size, self.prior.layout)
         arguments = self.site(), self.parameters, search, allocate_climb(size), modes
         reads = np.require(reads, np.int32, ["C", "W"])
         kernel_for(prior)(prior, *arguments, reads, fits)

@@ -7,10 +7,11 @@ import numpy as np
 
 from polygeno.core.arrays import Floats, Floats32, Ints
 from polygeno.jit.compiling import subroutine
+from polygeno.jit.lanes import WIDTH, load, splat, store, total
 from polygeno.model.fitting.optimize import Climb, Parameters, cholesky, plan_step
 from polygeno.model.fitting.starts import Search
 from polygeno.model.reads.likelihood import LOG_BIAS
-from polygeno.model.reads.units import Layout, Tables, Units, block_units
+from polygeno.model.reads.units import Layout, Tables, Units, block_units, unit_table
 
 # Three equally weighted points have a normal's variance at this many standard deviations.
 _THREE_POINTS = math.sqrt(1.5)
@@ -25,64 +26,69 @@ class Modes(NamedTuple):
     curvature: Floats  # [mode, parameter, parameter]
     height: Floats  # [mode]
     aside: Floats  # [parameter] from the latest mode to a point beside it
-    posterior: Floats  # [genotype + 1, unit] weighted sum; the last row is for outliers
+    posterior: Floats32  # [genotype + 1, unit] weighted sum; the last row is for outliers
 
 
-def allocate_modes(search: Search, parameters: int, genotypes: int, units: int) -> Modes:
+def allocate_modes(search: Search, parameters: int, layout: Layout) -> Modes:
     most = len(search.biases) * len(search.log_weights)
     return Modes(
         np.zeros((most, parameters)),
         np.zeros((most, parameters, parameters)),
         np.zeros(most),
         np.zeros(parameters),
-        np.zeros((genotypes + 1, units)),
+        unit_table(layout, layout.copies.shape[1] + 1),
     )
 
 
 @subroutine
-def has_met(climb: Climb, height: float, modes: Modes, first: int, last: int, limit: float) -> bool:
+def has_met(
+    free: Ints, climb: Climb, height: float, modes: Modes, first: int, last: int, limit: float
+) -> bool:
     """Whether the next step leads to one of the modes `first` to `last`."""
     for mode in range(first, last):
-        distance = 0.0
-        for p in range(len(climb.x)):
-            for q in range(len(climb.x)):
-                distance += (
-                    (climb.x[p] + climb.step[p] - modes.x[mode, p])
-                    * modes.curvature[mode, p, q]
-                    * (climb.x[q] + climb.step[q] - modes.x[mode, q])
-                )
-        if distance < limit and height < modes.height[mode] + 0.1:
+        if not height < modes.height[mode] + 0.1:
+            continue
+        offset, distance = climb.scratch, 0.0
+        for p in free:
+            offset[p] = climb.x[p] + climb.step[p] - modes.x[mode, p]
+        for p in free:
+            product = 0.0
+            for q in free:
+                product += modes.curvature[mode, p, q] * offset[q]
+            distance += offset[p] * product
+        if distance < limit:
             return True
     return False
 
 
 @subroutine
-def is_settled(
-    parameters: Parameters, climb: Climb, layout: Layout, units: Units, tables: Tables, limit: float
-) -> bool:
-    """Whether a mode leaves no room for other labels: homozygotes pin them, and nothing is odd."""
+def room_for_other_labels(
+    parameters: Parameters, climb: Climb, layout: Layout, units: Units, tables: Tables
+) -> float:
+    """At a mode. It is infinite unless homozygotes pin the labels.
+
+    Else it is how far the oddest read parameter lies out, in standard deviations of its prior.
+    """
+    odd = 0.0
     for p in range(LOG_BIAS + 1):
         offset = climb.x[p] - parameters.mean[p]
-        if (abs(offset) if p == LOG_BIAS else offset) * math.sqrt(parameters.precision[p]) >= limit:
-            return False
-    excess = 0.0
+        odd = max(odd, (abs(offset) if p == LOG_BIAS else offset) * parameters.precision[p] ** 0.5)
+    excess = splat(0)
     for block in range(len(layout.ploidy)):
         start, stop = block_units(layout, units, block)
-        first, last = tables.posterior[0], tables.posterior[layout.genotypes[block] - 1]
-        for u in range(start, stop):
-            excess += units.weight[u] * (first[u] + last[u] - _HOMOZYGOTES)
-    return excess > 0
+        for u in range(start, stop, WIDTH):
+            last = load(tables.posterior, layout.genotypes[block] - 1, u)
+            excess += load(units.weight, u) * (load(tables.posterior, 0, u) + last - _HOMOZYGOTES)
+    return odd if total(excess) > 0 else math.inf
 
 
 @subroutine
 def log_volume(parameters: Parameters, climb: Climb) -> float:
     """What Laplace's approximation adds to a mode's height, the priors' constants included."""
-    total, fixed = 0.0, climb.scratch
-    for p in range(len(fixed)):
-        fixed[p] = parameters.lower[p] == parameters.upper[p]
-        if not fixed[p]:
-            total += 0.5 * math.log(parameters.precision[p])
-    return total - cholesky(climb.curvature, fixed, climb.factor)
+    volume = 0.0
+    for p in range(cholesky(parameters, climb, False)):
+        volume += 0.5 * math.log(parameters.precision[climb.active[p]] * climb.factor[p, p] ** 2)
+    return volume
 
 
 @subroutine
@@ -100,47 +106,44 @@ def step_aside(parameters: Parameters, climb: Climb, bias: int, most: float, out
 
 
 @subroutine
-def add_posterior(tables: Tables, size: int, keep: float, weight: float, total: Floats) -> None:
-    """total ← keep × total + weight × the current posterior. An outlier's is its prior."""
-    for g in range(len(total) - 1):
-        row, posterior, prior = total[g], tables.posterior[g], tables.prior[g]
-        for u in range(size):
-            row[u] = keep * row[u] + weight * (posterior[u] + tables.outlier[u] * prior[u])
-    row = total[-1]
-    for u in range(size):
-        row[u] = keep * row[u] + weight * tables.outlier[u]
+def add_posterior(tables: Tables, size: int, keep: float, weight: float, sums: Floats32) -> None:
+    """sums ← keep × sums + weight × the current posterior."""
+    for g in range(len(sums)):
+        posterior = tables.posterior[g] if g < len(tables.posterior) else tables.outlier
+        for u in range(0, size, WIDTH):
+            store(keep * load(sums, g, u) + weight * load(posterior, u), sums, g, u)
 
 
 @subroutine
-def mean_dosage(tables: Tables, weight: Floats) -> float:
+def mean_dosage(tables: Tables, weight: Floats32) -> float:
     """Over the individuals, which tells one way to label the clusters from another."""
-    total, count = 0.0, 1e-300
+    copies = count = splat(0)
     for g in range(len(tables.posterior)):
-        posterior, share = tables.posterior[g], 0.0
-        for u in range(len(weight)):
-            share += weight[u] * posterior[u]
-        total, count = total + g * share, count + share
-    return total / count
+        for u in range(0, len(weight), WIDTH):
+            share = load(weight, u) * load(tables.posterior, g, u)
+            copies, count = copies + g * share, count + share
+    return total(copies) / (total(count) + 1e-300)
 
 
 @subroutine
-def normalise(total: Floats, size: int, genotypes: int) -> None:
-    """Divide by the weights' sum, which is that of the first unit's `genotypes`."""
-    weights = 0.0
-    for g in range(genotypes):
-        weights += total[g, 0]
-    for g in range(len(total)):
-        for u in range(size):
-            total[g, u] /= weights
+def normalise(sums: Floats32, size: int) -> None:
+    for u in range(0, size, WIDTH):
+        weights = splat(0)
+        for g in range(len(sums) - 1):
+            weights += load(sums, g, u)
+        for g in range(len(sums)):
+            store(load(sums, g, u) / weights, sums, g, u)
 
 
 @subroutine
 def to_individuals(
-    layout: Layout, unit_of: Ints, source: Floats, offset: Floats, share: float, out: Floats32
+    layout: Layout, unit_of: Ints, source: Floats32, offset: Floats32, share: float, out: Floats32
 ) -> None:
     """out[genotype, individual] ← (1 − share) × source[genotype, unit] + share × offset[unit]."""
-    for group in range(len(layout.group_block)):
-        for g in range(min(len(out), layout.genotypes[layout.group_block[group]])):
-            for i in range(layout.group_start[group], layout.group_start[group + 1]):
-                unit = unit_of[layout.members[i]]
-                out[g, layout.members[i]] = (1 - share) * source[g, unit] + share * offset[unit]
+    for block in range(len(layout.ploidy)):
+        first = layout.group_start[layout.block_start[block]]
+        members = layout.members[first : layout.group_start[layout.block_start[block + 1]]]
+        for g in range(min(len(out), layout.genotypes[block])):
+            for individual in members:
+                unit = unit_of[individual]
+                out[g, individual] = (1 - share) * source[g, unit] + share * offset[unit]

@@ -8,18 +8,21 @@ from typing import Any, NamedTuple
 
 from numba.extending import overload
 
-from polygeno.core.arrays import Floats
+from polygeno.core.arrays import Floats, Ints
 from polygeno.jit.compiling import SUBROUTINE_OPTIONS, spliced
+from polygeno.jit.lanes import WIDTH, load, splat, total
 from polygeno.model.priors.crosses import fill_crosses
 from polygeno.model.priors.curves import Population, fill_population, population_scores
 from polygeno.model.priors.families.offspring import meiosis_gradient, renew_offspring
 from polygeno.model.priors.families.pedigree import PedigreePrior, counted_twice, fill_pedigree
 from polygeno.model.priors.families.segregation import report_families
-from polygeno.model.reads.artefacts import mix_states, weigh_states
+from polygeno.model.priors.shared_shapes import log_product
+from polygeno.model.reads.artefacts import artefact_scores, describe_states, mix_states
 from polygeno.model.reads.likelihood import (
     ReadModel,
     apply_bayes,
-    clear_scores,
+    expected_shares,
+    find_active_states,
     outlier_share,
     read_likelihood,
     read_scores,
@@ -61,16 +64,20 @@ def population_of(prior: Population) -> Population:
 def _pedigree_posterior(prior: PedigreePrior, site: Site, x: Floats, gradient: Floats) -> float:
     layout, units, tables = site.layout, site.units, site.tables
     renew_offspring(prior.meiosis, prior.graph, layout, x)
-    total = fill_pedigree(prior, units, x, tables)
-    total += apply_bayes(layout, units, x, tables) - counted_twice(prior.graph, units, tables)
+    of_families = fill_pedigree(prior, units, x, tables)
+    apply_bayes(layout, units, x, tables)
     meiosis_gradient(prior.meiosis, prior.graph, prior.beliefs, layout, units, x, tables, gradient)
-    return total
+    return of_families - counted_twice(prior.graph, units, tables)
 
 
 @_by_prior(_pedigree_posterior)
 def _posterior(prior: Population, site: Site, x: Floats, gradient: Floats) -> float:
-    """Fill the posterior, add any slopes that no single unit owns, and return the likelihood."""
-    return apply_bayes(site.layout, site.units, x, site.tables)
+    """Fill the posterior, and add any slopes that no single unit owns.
+
+    Returns what the log-likelihood has beyond the product of the units' marginals.
+    """
+    apply_bayes(site.layout, site.units, x, site.tables)
+    return 0.0
 
 
 def _pedigree_report(prior: PedigreePrior, site: Site, x: Floats, out: Floats) -> None:
@@ -86,32 +93,33 @@ def report(prior: Population, site: Site, x: Floats, out: Floats) -> None:
 
 @spliced
 def log_likelihood(
-    prior: Prior, site: Site, index: int, variant: int, x: Floats, gradient: Floats
+    prior: Prior, site: Site, index: int, variant: int, x: Floats, free: Ints, gradient: Floats
 ) -> float:
-    """At parameters `x`, less the reads' multinomial coefficients. Fills the site's tables."""
+    """At parameters `x`, less what `tabulate_reads` leaves out. Fills the site's tables."""
     reads, layout, units, tables = site.reads, site.layout, site.units, site.tables
+    size, population = units.group_start[-1], population_of(prior)
     for p in range(len(x)):
         gradient[p] = 0.0
+    expected_shares(reads, layout, units.pooled_share, x, tables)
+    describe_states(reads, layout, units.pooled_share, x, tables)
+    find_active_states(reads, layout, units, x, tables)
     read_likelihood(reads, layout, units, x, tables)
-    if reads.has_artefacts:
-        mix_states(reads, layout, units, x, tables)
-    population, total = population_of(prior), 0.0
+    height = mix_states(reads, layout, units, x, tables)
     is_cross = len(population.crosses.belief) > 0 and variant == 0
     if is_cross:
-        total = fill_crosses(population.crosses, units, outlier_share(x), tables)
+        height += fill_crosses(population.crosses, units, outlier_share(x), tables)
     else:
         fill_population(population, layout, units, index, variant, x, tables.prior)
-    total += _posterior(prior, site, x, gradient)
-    for u in range(units.group_start[-1] if is_cross else 0):
-        total -= units.weight[u] * tables.log_marginal[u]
-    clear_scores(reads, units, tables)
-    if reads.has_artefacts:
-        weigh_states(reads, layout, units, x, tables)
+    height += _posterior(prior, site, x, gradient)
+    if not is_cross:
+        height += log_product(tables.marginal, units, 0, size)
     read_scores(reads, layout, units, x, tables)
+    if reads.has_artefacts:
+        artefact_scores(reads, layout, units, x, tables)
     population_scores(population, layout, units, tables, not is_cross)
-    for p in range(len(x)):
-        score, slope = tables.scores[p], 0.0
-        for u in range(units.group_start[-1]):
-            slope += units.weight[u] * score[u]
-        gradient[p] += slope
-    return total
+    for p in free:
+        slope = splat(0)
+        for u in range(0, size, WIDTH):
+            slope += load(units.weight, u) * load(tables.scores, p, u)
+        gradient[p] += total(slope)
+    return height

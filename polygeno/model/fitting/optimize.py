@@ -9,11 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polygeno.core.arrays import Floats
+from polygeno.core.arrays import Floats, Floats32, Ints
 from polygeno.jit.compiling import subroutine
+from polygeno.jit.lanes import WIDTH, load, splat, total
 from polygeno.model.roles import Hyperpriors, Role
 
 WIDE_SD = 0.9
+# Of a sum in single precision: added to the diagonal, it keeps a curvature positive definite.
+_ROUNDING = 1e-6
 
 
 class Parameters(NamedTuple):
@@ -27,6 +30,7 @@ class Parameters(NamedTuple):
     lower: Floats
     upper: Floats
     stride: Floats  # the most that one step may move it
+    free: Ints  # the indices of those that are not fixed
 
 
 def make_parameters(
@@ -51,7 +55,8 @@ def make_parameters(
                 role.stride,
             )
         )
-    return Parameters(*np.array(rows, float).T.copy())
+    free = np.flatnonzero([role not in fixed for role in roles])
+    return Parameters._make([*np.array(rows, float).T.copy(), free])
 
 
 class Climb(NamedTuple):
@@ -61,23 +66,22 @@ class Climb(NamedTuple):
     trial: Floats
     trial_gradient: Floats
     step: Floats
-    factor: Floats  # [parameter, parameter] scratch
+    factor: Floats  # [active, active] of the curvature; the diagonal holds reciprocals
     scratch: Floats
+    active: Ints  # the parameters that the step may move, first
 
 
 def allocate_climb(size: int) -> Climb:
     square = ("curvature", "factor")
-    return Climb._make(np.zeros((size,) * (1 + (name in square))) for name in Climb._fields)
+    arrays = (np.zeros((size,) * (1 + (name in square))) for name in Climb._fields[:-1])
+    return Climb._make([*arrays, np.zeros(size, np.int64)])
 
 
 @subroutine
 def add_log_prior(parameters: Parameters, x: Floats, gradient: Floats) -> float:
     """Return the parameters' log prior, up to a constant, and add its slope to `gradient`."""
-    total = 0.0
-    for p in range(len(x)):
-        if parameters.lower[p] == parameters.upper[p]:
-            gradient[p] = 0.0
-            continue
+    height = 0.0
+    for p in parameters.free:
         offset = x[p] - parameters.mean[p]
         precision, share = parameters.precision[p], parameters.wide_share[p]
         if share:
@@ -85,92 +89,94 @@ def add_log_prior(parameters: Parameters, x: Floats, gradient: Floats) -> float:
             wide = (
                 share / (WIDE_SD * math.sqrt(precision)) * math.exp(-0.5 * (offset / WIDE_SD) ** 2)
             )
-            total += math.log(narrow + wide)
+            height += math.log(narrow + wide)
             gradient[p] -= offset * (narrow * precision + wide / WIDE_SD**2) / (narrow + wide)
             continue
-        total -= 0.5 * precision * offset * offset
+        height -= 0.5 * precision * offset * offset
         gradient[p] -= precision * offset
         if parameters.tilt[p]:
             odds = math.exp(x[p])
-            total += 2 * math.log1p(odds) - x[p]
+            height += 2 * math.log1p(odds) - x[p]
             gradient[p] += (odds - 1) / (odds + 1)
-    return total
+    return height
 
 
 @subroutine
 def outer_product_curvature(
-    parameters: Parameters, scores: Floats, weight: Floats, curvature: Floats
+    parameters: Parameters, scores: Floats32, weight: Floats32, climb: Climb, centred: bool
 ) -> None:
     """Fisher information from scores[parameter, unit], plus the prior's precision.
 
     The likelihood is nearly linear in a small rate, so in its logit a falling slope is also
-    curvature, which the outer product misses.
+    curvature, which the outer product misses. Far from a mode all scores lean one way, and their
+    products would make the step far too short unless they are `centred`.
     """
+    curvature, slopes, count = climb.curvature, climb.scratch, splat(0)
+    for u in range(0, len(weight), WIDTH):
+        count += load(weight, u)
+    share = centred / total(count)
     for p in range(len(curvature)):
-        for q in range(p + 1):
-            total = 0.0
-            if (
-                parameters.lower[p] < parameters.upper[p]
-                and parameters.lower[q] < parameters.upper[q]
-            ):
-                first, second = scores[p], scores[q]
-                for u in range(len(weight)):
-                    total += weight[u] * first[u] * second[u]
-            curvature[p, q] = curvature[q, p] = total
-        slope = 0.0
-        for u in range(len(weight) if parameters.small_rate[p] else 0):
-            slope += weight[u] * scores[p, u]
-        curvature[p, p] += parameters.precision[p] + max(-slope, 0.0)
+        curvature[p, p] = parameters.precision[p]
+    for p in parameters.free:
+        slope = splat(0)
+        for u in range(0, len(weight), WIDTH):
+            slope += load(weight, u) * load(scores, p, u)
+        slopes[p] = total(slope)
+        for q in parameters.free:
+            if q > p:
+                break
+            products = splat(0)
+            for u in range(0, len(weight), WIDTH):
+                products += load(weight, u) * load(scores, p, u) * load(scores, q, u)
+            product = total(products) * (1 + _ROUNDING * (p == q))
+            curvature[p, q] = curvature[q, p] = product - share * slopes[p] * slopes[q]
+        curvature[p, p] += parameters.precision[p] + parameters.small_rate[p] * max(-slopes[p], 0.0)
 
 
 @subroutine
-def cholesky(matrix: Floats, held: Floats, factor: Floats) -> float:
-    """Factor `matrix` without the rows that are `held`; return half its log determinant."""
-    half_log_determinant = 0.0
-    for p in range(len(matrix)):
-        for q in range(p + 1):
-            if held[p] or held[q]:
-                factor[p, q] = p == q
-                continue
-            rest = matrix[p, q]
+def cholesky(parameters: Parameters, climb: Climb, hold: bool) -> int:
+    """Factor the curvature in the `active` parameters, and return how many those are.
+
+    They are the free ones; with `hold`, less those that the gradient presses against a bound.
+    """
+    active, factor, size = climb.active, climb.factor, 0
+    for p in parameters.free:
+        x, slope = climb.x[p], climb.gradient[p]
+        is_low, is_high = x <= parameters.lower[p], x >= parameters.upper[p]
+        if not (hold and ((is_low and slope <= 0) or (is_high and slope >= 0))):
+            active[size] = p
+            size += 1
+    # Column by column, so that the rows do not wait for one another.
+    for q in range(size):
+        for p in range(q, size):
+            rest = climb.curvature[active[p], active[q]]
             for r in range(q):
                 rest -= factor[p, r] * factor[q, r]
-            factor[p, q] = math.sqrt(max(rest, 1e-10)) if p == q else rest / factor[q, q]
-        half_log_determinant += math.log(factor[p, p])
-    return half_log_determinant
+            factor[p, q] = 1 / math.sqrt(max(rest, 1e-10)) if p == q else rest * factor[q, q]
+    return size
 
 
 @subroutine
 def plan_step(parameters: Parameters, climb: Climb) -> float:
     """Set the quasi-Newton step; return the gain that it promises before it is shortened."""
-    x, gradient, step, factor, held = (
-        climb.x,
-        climb.gradient,
-        climb.step,
-        climb.factor,
-        climb.scratch,
-    )
-    size = len(x)
-    for p in range(size):
-        held[p] = (x[p] <= parameters.lower[p] and gradient[p] <= 0) or (
-            x[p] >= parameters.upper[p] and gradient[p] >= 0
-        )
-    cholesky(climb.curvature, held, factor)
+    size, factor, solved = cholesky(parameters, climb, True), climb.factor, climb.scratch
     gain = 0.0
     for p in range(size):
-        rest = 0.0 if held[p] else gradient[p]
+        rest = climb.gradient[climb.active[p]]
         for q in range(p):
-            rest -= factor[p, q] * step[q]
-        step[p] = rest / factor[p, p]
-        gain += 0.5 * step[p] * step[p]
+            rest -= factor[p, q] * solved[q]
+        solved[p] = rest * factor[p, p]
+        gain += 0.5 * solved[p] * solved[p]
     excess = 1.0
     for p in range(size - 1, -1, -1):
-        for q in range(p + 1, size):
-            step[p] -= factor[q, p] * step[q]
-        step[p] /= factor[p, p]
-        excess = max(excess, abs(step[p]) / parameters.stride[p])
+        solved[p] *= factor[p, p]
+        for q in range(p):
+            solved[q] -= factor[p, q] * solved[p]
+        excess = max(excess, abs(solved[p]) / parameters.stride[climb.active[p]])
+    for p in parameters.free:
+        climb.step[p] = 0.0
     for p in range(size):
-        step[p] /= excess
+        climb.step[climb.active[p]] = solved[p] / excess
     return gain
 
 
@@ -186,31 +192,29 @@ def place_trial(parameters: Parameters, climb: Climb, length: float) -> float:
 
 
 @subroutine
-def accept_trial(climb: Climb) -> None:
+def accept_trial(free: Ints, climb: Climb) -> None:
     """Move to the trial point. Powell's damping keeps the curvature positive definite."""
-    size = len(climb.x)
-    moved, expected, change = climb.step, climb.scratch, climb.gradient
-    for p in range(size):
-        moved[p] = climb.trial[p] - climb.x[p]
+    moved, expected, change = climb.trial, climb.scratch, climb.gradient
+    for p in range(len(moved)):
+        climb.x[p], moved[p] = moved[p], moved[p] - climb.x[p]
         change[p] -= climb.trial_gradient[p]
     predicted = seen = 0.0
-    for p in range(size):
-        expected[p] = 0.0
-        for q in range(size):
-            expected[p] += climb.curvature[p, q] * moved[q]
-        predicted += moved[p] * expected[p]
+    for p in free:
+        product = 0.0
+        for q in free:
+            product += climb.curvature[p, q] * moved[q]
+        expected[p] = product
+        predicted += moved[p] * product
         seen += moved[p] * change[p]
     if predicted > 1e-14:
         if seen < 0.2 * predicted:
             trust = 0.8 * predicted / (predicted - seen)
-            for p in range(size):
+            for p in free:
                 change[p] = trust * change[p] + (1 - trust) * expected[p]
             seen = 0.2 * predicted
-        for p in range(size):
-            for q in range(size):
-                climb.curvature[p, q] += (
-                    change[p] * change[q] / seen - expected[p] * expected[q] / predicted
-                )
-    for p in range(size):
-        climb.x[p] = climb.trial[p]
+        for p in free:
+            gained, lost = change[p] / seen, expected[p] / predicted
+            for q in free:
+                climb.curvature[p, q] += gained * change[q] - lost * expected[q]
+    for p in range(len(moved)):
         climb.gradient[p] = climb.trial_gradient[p]

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 from polygeno.core.arrays import Bools, Floats
 from polygeno.jit.compiling import subroutine
+from polygeno.jit.lanes import WIDTH, load, splat, total
 from polygeno.model.fitting.optimize import Climb
 from polygeno.model.reads.likelihood import FIRST_ERROR
-from polygeno.model.reads.units import Layout, Units, block_units
+from polygeno.model.reads.units import Units
 
 # A site whose rarer allele has less than this share of the reads may be fixed, with a paralog.
 _PARALOG_SHARE = 0.2
@@ -23,7 +24,10 @@ class Search(NamedTuple):
     average: bool  # over the modes; else the highest alone
     probe: float  # how far at most, in log bias, to average to each side of a mode
     warm: bool  # start from the estimates already in the output
-    settled_within: float = 0.0  # no other start is tried if the first `is_settled` by this limit
+    # [start] a variant goes without it if its highest mode has less `room_for_other_labels`
+    settled_within: Floats
+    # Later variants take one start, from the best bias so far, unless that puts them ahead.
+    has_fallback: bool = False
 
 
 @subroutine
@@ -42,40 +46,35 @@ def guess_paralog(units: Units, most_error: float, climb: Climb) -> float:
 
 
 @subroutine
-def guess_paralog_share(layout: Layout, units: Units, allele: int, log_bias: float) -> float:
+def guess_paralog_share(units: Units, allele: int, log_bias: float) -> float:
     """If the samples with the least of this allele had it from a paralog alone."""
     edge = 1.0
     # The mean of those below the mean closes in on the lowest cluster.
     for _ in range(4):
-        total, count = 0.0, 1e-9
-        for block in range(len(layout.ploidy)):
-            counts = units.counts[block]
-            start, stop = block_units(layout, units, block)
-            for u in range(start, stop):
-                depth = counts[2, units.slot[2, u]]
-                share = (counts[allele, units.slot[allele, u]] + 0.5) / (depth + 1)
-                weight = units.weight[u] * depth * (share <= edge)
-                total, count = total + weight * share, count + weight
-        edge = total / count + 0.01
+        shares, count = 0.0, 1e-9
+        for u in range(units.group_start[-1]):
+            depth = units.counts[2, u]
+            share = (units.counts[allele, u] + 0.5) / (depth + 1)
+            weight = units.weight[u] * depth * (share <= edge)
+            shares, count = shares + weight * share, count + weight
+        edge = shares / count + 0.01
     return edge / (edge + (1 - edge) * math.exp(log_bias if allele else -log_bias))
 
 
 @subroutine
-def guess_frequencies(layout: Layout, units: Units, log_bias: float, out: Floats) -> None:
+def guess_frequencies(units: Units, log_bias: float, out: Floats) -> None:
     """Allele frequencies from the read ratios, if every ALT had this bias."""
     alleles, bias = len(out), math.exp(log_bias)
-    total = 0.0
+    whole = 0.0
     for a in range(alleles):
-        out[a] = 0.0
-        for group in range(len(layout.group_block)):
-            counts = units.counts[layout.group_block[group]]
-            for u in range(units.group_start[group], units.group_start[group + 1]):
-                ref, depth = counts[0, units.slot[0, u]], counts[alleles, units.slot[alleles, u]]
-                # At low depth the correction belongs to the mean ratio, not to each one.
-                ref_share = (ref + 4 * units.pooled_share[0]) / (depth + 4)
-                share = counts[a, units.slot[a, u]] / (depth + 1e-9)
-                out[a] += units.weight[u] * share / (ref_share + (1 - ref_share) / bias)
-        out[a] = (out[a] / bias if a else out[a]) + 0.05
-        total += out[a]
+        shares = splat(0)
+        for u in range(0, units.group_start[-1], WIDTH):
+            ref, depth = load(units.counts, 0, u), load(units.counts, alleles, u)
+            # At low depth the correction belongs to the mean ratio, not to each one.
+            ref_share = (ref + 4 * units.pooled_share[0]) / (depth + 4)
+            share = load(units.counts, a, u) / (depth + 1e-9)
+            shares += load(units.weight, u) * share / (ref_share + (1 - ref_share) / bias)
+        out[a] = total(shares) / (bias if a else 1.0) + 0.05
+        whole += out[a]
     for a in range(alleles):
-        out[a] /= total
+        out[a] /= whole

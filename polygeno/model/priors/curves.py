@@ -13,13 +13,14 @@ import math
 from typing import NamedTuple
 
 from polygeno.core.arrays import Floats, Floats32, Ints
-from polygeno.jit.compiling import inlined, kernel, subroutine
+from polygeno.jit.compiling import inlined, kernel, spliced, subroutine
+from polygeno.jit.lanes import WIDTH, countdown, load, splat, store, where_positive
 from polygeno.model.priors.crosses import CrossShapes
 from polygeno.model.priors.shape import GIVEN, NORMAL, URN
 from polygeno.model.reads.units import Layout, Tables, Units
 
 # No genotype is quite impossible, so no reads are either.
-PRIOR_FLOOR = 1e-30
+PRIOR_FLOOR = 1e-20
 
 
 class Population(NamedTuple):
@@ -136,72 +137,72 @@ def _transform(matrix: Floats, probability: Floats, slopes: Floats, scratch: Flo
         probability[g] = moved[g]
 
 
+@spliced
+def _group_prior(
+    prior: Population, layout: Layout, group: int, site: int, variant: int, x: Floats
+) -> None:
+    """Write a group's genotype frequencies into the first row of `scratch`, and fill its slopes."""
+    block, own = layout.group_block[group], prior.scratch[3, : prior.size]
+    probability, slopes = prior.scratch[0, : layout.genotypes[block]], prior.slopes[group]
+    for p in range(prior.size):
+        shift = x[_first_shift(prior, group) + p] if p < prior.shifts else 0.0
+        own[p] = x[prior.first + p] + shift
+    if prior.curve == NORMAL:
+        _normal(own, probability, slopes)
+    elif prior.curve == URN:
+        base, copies, inbreeding = prior.base[block], layout.copies[block], prior.inbreeding[group]
+        _urn(base, copies, inbreeding, own, probability, slopes, prior.scratch[1])
+    else:
+        _log_linear(prior.base[block], prior.features[block], own, probability, slopes)
+    _normalise(probability, slopes)
+    if prior.matrices.shape[1]:
+        matrix = prior.matrices[min(site, len(prior.matrices) - 1), variant, block]
+        _transform(matrix, probability, slopes, prior.scratch)
+    for g in range(len(probability)):
+        for p in range(prior.size):
+            slopes[p, g] *= probability[g] / (probability[g] + prior.floor)
+        probability[g] += prior.floor
+
+
 @subroutine
 def fill_population(
-    prior: Population, layout: Layout, units: Units, site: int, variant: int, x: Floats, out: Floats
-) -> None:
+    prior: Population, layout: Layout, units: Units, site: int, variant: int, x: Floats,
+    out: Floats32,
+) -> None:  # fmt: skip
     """Write the prior of every unit of a population into out[genotype, unit]."""
     for group in range(len(prior.of_group)):
         if prior.of_group[group] < 0:
             continue
-        block = layout.group_block[group]
         start, stop = units.group_start[group], units.group_start[group + 1]
-        probability, slopes = prior.scratch[0, : layout.genotypes[block]], prior.slopes[group]
-        if prior.curve == GIVEN:
-            for g in range(len(probability)):
+        if prior.curve != GIVEN:
+            _group_prior(prior, layout, group, site, variant, x)
+        for g in range(layout.genotypes[layout.group_block[group]]):
+            if prior.curve == GIVEN:
                 for unit in range(start, stop):
                     out[g, unit] = prior.given[site, g, units.member[unit]] + PRIOR_FLOOR
-            continue
-        own = prior.scratch[3, : prior.size]
-        for p in range(prior.size):
-            shift = x[_first_shift(prior, group) + p] if p < prior.shifts else 0.0
-            own[p] = x[prior.first + p] + shift
-        if prior.curve == NORMAL:
-            _normal(own, probability, slopes)
-        elif prior.curve == URN:
-            base, copies, inbreeding = (
-                prior.base[block],
-                layout.copies[block],
-                prior.inbreeding[group],
-            )
-            _urn(base, copies, inbreeding, own, probability, slopes, prior.scratch[1])
-        else:
-            _log_linear(prior.base[block], prior.features[block], own, probability, slopes)
-        _normalise(probability, slopes)
-        if prior.matrices.shape[1]:
-            matrix = prior.matrices[min(site, len(prior.matrices) - 1), variant, block]
-            _transform(matrix, probability, slopes, prior.scratch)
-        for g in range(len(probability)):
-            floored, row = probability[g] + prior.floor, out[g, start:stop]
-            for p in range(prior.size):
-                slopes[p, g] *= probability[g] / floored
-            for u in range(stop - start):
-                row[u] = floored
+                continue
+            for u in range(start, stop, WIDTH):
+                chance = where_positive(countdown(stop - u), prior.scratch[0, g], load(out, g, u))
+                store(chance, out, g, u)
 
 
 @subroutine
 def population_scores(
     prior: Population, layout: Layout, units: Units, tables: Tables, is_used: bool
 ) -> None:
-    """Each unit's slopes in its population's parameters, and zero in all the prior's others."""
-    for p in range(prior.first, len(tables.scores)):
-        score = tables.scores[p]
-        for u in range(units.group_start[-1]):
-            score[u] = 0.0
-    for group in range(len(prior.of_group) if is_used else 0):
-        if prior.of_group[group] < 0:
-            continue
+    """Each unit's slopes in its population's parameters, or zeros where another prior is used."""
+    for group in range(len(prior.of_group)):
         start, stop = units.group_start[group], units.group_start[group + 1]
-        outlier = tables.outlier[start:stop]
-        for p in range(prior.size):
-            score = tables.scores[prior.first + p, start:stop]
-            for g in range(layout.genotypes[layout.group_block[group]]):
-                slope = prior.slopes[group, p, g]
-                posterior, before = tables.posterior[g, start:stop], tables.prior[g, start:stop]
-                for u in range(stop - start):
-                    score[u] += slope * (posterior[u] + outlier[u] * before[u])
-            for u in range(stop - start if p < prior.shifts else 0):
-                tables.scores[_first_shift(prior, group) + p, start + u] = score[u]
+        genotypes = layout.genotypes[layout.group_block[group]] if is_used else 0
+        for p in range(prior.size if prior.of_group[group] >= 0 else 0):
+            for u in range(start, stop, WIDTH):
+                score, is_inside = splat(0), countdown(stop - u)
+                for g in range(genotypes):
+                    score += prior.slopes[group, p, g] * load(tables.posterior, g, u)
+                for is_shift in range(1 + (p < prior.shifts)):
+                    row = p + (_first_shift(prior, group) if is_shift else prior.first)
+                    other = load(tables.scores, row, u)
+                    store(where_positive(is_inside, score, other), tables.scores, row, u)
 
 
 @subroutine
@@ -231,8 +232,12 @@ def start_population(
 
 @kernel
 def tabulate_population(
-    prior: Population, layout: Layout, units: Units, variant: Ints, x: Floats, out: Floats
+    prior: Population, layout: Layout, variant: Ints, x: Floats, out: Floats
 ) -> None:
-    """Fill out[site, genotype, unit] at the parameters x[site, parameter]."""
+    """Fill out[site, genotype, group] at the parameters x[site, parameter]."""
     for site in range(len(x)):
-        fill_population(prior, layout, units, site, variant[site], x[site], out[site])
+        for group in range(len(prior.of_group)):
+            if prior.of_group[group] >= 0:
+                _group_prior(prior, layout, group, site, variant[site], x[site])
+                for g in range(layout.genotypes[layout.group_block[group]]):
+                    out[site, g, group] = prior.scratch[0, g]

@@ -16,7 +16,7 @@ from polygeno.model.priors.families.pedigree import PedigreePrior
 from polygeno.model.priors.families.segregation import FIRST_PARENT
 from polygeno.model.priors.families.structure import DOUBLE_REDUCTION, Families, allocate_beliefs
 from polygeno.model.priors.shape import GIVEN
-from polygeno.model.reads.units import allocate_units, arrange, first_members
+from polygeno.model.reads.units import arrange, first_members
 from polygeno.model.roles import logit
 from polygeno.model.settings import Settings
 
@@ -86,7 +86,7 @@ class GenotypePrior:
             base,
             features,
             np.ascontiguousarray(matrices.transpose(1, 0, 2, 3)[None]),
-            make_crosses(genotypes - 1, self._crosses, floor, len(self.layout.members)),
+            make_crosses(genotypes - 1, self._crosses, floor),
             given=np.zeros((0, 0, 0), np.float32),
             slopes=np.zeros((len(self.layout.group_block), size, genotypes)),
             scratch=np.zeros((4, max(genotypes, size))),
@@ -143,8 +143,7 @@ class GenotypePrior:
     ) -> Floats:
         """[site, genotype, group] under the population model, at parameters x[site, parameter]."""
         groups = len(self.layout.group_block)
-        units = allocate_units(self.layout)._replace(group_start=np.arange(groups + 1))
         out = np.zeros((len(x), self.layout.copies.shape[1], groups))
         population = self._own_population(parent_frequency)
-        tabulate_population(population, self.layout, units, variant, np.ascontiguousarray(x), out)
+        tabulate_population(population, self.layout, variant, np.ascontiguousarray(x), out)
         return out

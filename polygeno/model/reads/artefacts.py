@@ -13,27 +13,38 @@ are the genotypes.
 import math
 
 from polygeno.core.arrays import Floats, Ints32
+from polygeno.jit import vectormath
 from polygeno.jit.compiling import inlined, subroutine
-from polygeno.jit.vectormath import exp, log, logistic
+from polygeno.jit.lanemath import exp, log
+from polygeno.jit.lanes import (
+    WIDTH,
+    Lanes,
+    larger,
+    load,
+    smaller,
+    splat,
+    store,
+    total,
+    where_positive,
+)
+from polygeno.jit.vectormath import logistic
 from polygeno.model.reads.likelihood import (
-    ALT_NULL,
-    ALT_PARALOG,
     DEPTH_LEVEL,
     DEPTH_SCATTER,
     DEPTH_SLOPE,
     DEPTH_TIE,
     LOG_BIAS,
     NULL_YIELD,
+    OUTLIERS,
     REF_NULL,
-    REF_PARALOG,
     STRAY,
     ReadModel,
-    amplified,
-    kind_parameter,
 )
 from polygeno.model.reads.units import Layout, Tables, Units, block_units, log_factorial
 from polygeno.model.roles import ZERO
 
+# A ratio near 0 or 1 is a homozygote's with strays, so an outlier's is beta(3, 3).
+OUTLIER_SHAPE = 3
 # A stray share is beta(2, b), about 3 %. Above hexaploids it is less, to stay clear of one copy's.
 _STRAY_B, _STRAY_B_A_COPY = 60, 10
 # Log depth has Student's t with 5 degrees of freedom, whose density needs no logarithm.
@@ -42,235 +53,208 @@ _FREEDOM = 5.0
 _ANY_DEPTH = 0.001
 # Copies that parents seem to have beyond their last, since the count is itself an estimate.
 _NONE_LEFT = 0.03
-# Rows of `Tables.scratch`.
-_PRECISION, _PULL, _SHARE = 1, 2, 3
+# No reads are quite impossible. This is far below any prior, and well within single precision.
+_LEAST_LIKELIHOOD = 1e-28
+_NO_DEPTH = 1e30
+# Columns of `Tables.states`: its chance given its genotype, without strays and with them, and the
+# slope of the log of that in the odds of a null; its mean log depth, and the slopes of that.
+STATE_COLUMNS = 8
+_PLAIN, _STRAYS, _BY_NULL, _MEAN, _BY_TIE, _BY_BIAS, _BY_MOVING, _BY_SLOPE = range(STATE_COLUMNS)
 
 
 @subroutine
 def prepare_artefacts(model: ReadModel, layout: Layout, reads: Ints32, units: Units) -> None:
     """Compute what depends on reads[allele, individual] alone."""
-    size = units.group_start[-1]
-    # A ratio near 0 or 1 is now a homozygote's with strays, so an outlier's is beta(3, 3).
-    for u in range(size):
-        ref, alt = reads[0, units.member[u]] + 0, reads[1, units.member[u]] + 0
-        ways = log_factorial(ref + 2) + log_factorial(alt + 2) - log_factorial(ref + alt + 5)
-        units.log_outlier[u] = math.log(30.0) + ways
     for block in range(len(layout.ploidy)):
         start, stop = block_units(layout, units, block)
         b = max(_STRAY_B, _STRAY_B_A_COPY * layout.ploidy[block])
         constant = math.log(b * (b + 1.0))
         for allele in range(2):
-            ratio = units.stray_ratio[allele]
             for u in range(start, stop):
-                own, other = (
-                    reads[allele, units.member[u]] + 0,
-                    reads[1 - allele, units.member[u]] + 0,
-                )
-                ratio[u] = constant + log_factorial(other + 1) + log_factorial(own + b - 1)
-                ratio[u] -= log_factorial(own + other + b + 1) + units.log_outlier[u]
-    for allele in range(2):
-        ratio = units.stray_ratio[allele]
-        for u in range(size):
-            ratio[u] = exp(max(ratio[u], -150.0))
+                own, other = int(units.counts[allele, u]), int(units.counts[1 - allele, u])
+                ways = constant + log_factorial(other + 1) + log_factorial(own + b - 1)
+                ways -= log_factorial(own + other + b + 1)
+                units.log_strays[allele, u] = ways - units.best_fit[u]
 
-    total, covered = 0.0, 1e-300
-    for u in range(size if len(model.library) else 0):
-        depth = 0.0 + reads[0, units.member[u]] + reads[1, units.member[u]]
-        units.depth_noise[u] = 0.0 if depth else 1e300
-        units.log_depth[u] = log(depth) - model.library[0, units.member[u]] if depth else 0.0
-        total, covered = total + units.log_depth[u], covered + (depth > 0)
-    for u in range(size if len(model.library) else 0):
-        units.log_depth[u] -= total / covered
-        units.depth_noise[u] += exp(-total / covered - model.library[0, units.member[u]])
+    size = units.group_start[-1] if len(model.library) else 0
+    level, covered = 0.0, 1e-300
+    for u in range(size):
+        member = units.member[u]
+        depth = units.weight[u] * (0.0 + reads[0, member] + reads[1, member])
+        units.log_depth[u] = vectormath.log(depth) - model.library[0, member] if depth else 0.0
+        level, covered = level + units.log_depth[u], covered + (depth > 0)
+    for u in range(size):
+        units.log_depth[u] -= level / covered
+        noise = vectormath.exp(-level / covered - model.library[0, units.member[u]])
+        units.depth_noise[u] = noise if units.counts[2, u] else _NO_DEPTH
     for factor in range(1, len(model.library)):
-        pattern, product, square = model.library[factor], 0.0, 1e-9
+        product, square = 0.0, 1e-9
         for u in range(size):
-            loading = pattern[units.member[u]] * (units.depth_noise[u] < 1e299)
+            loading = model.library[factor, units.member[u]] * (units.counts[2, u] > 0)
             product, square = product + loading * units.log_depth[u], square + loading * loading
         for u in range(size):
-            units.log_depth[u] -= product / square * pattern[units.member[u]]
-
-
-@inlined
-def _stray_allele(x: Floats, ref: int, alt: int) -> int:
-    """The one allele that a state's reads should show, or -1."""
-    if alt == 0 and x[ALT_PARALOG] <= ZERO:
-        return 0
-    return 1 if ref == 0 and x[REF_PARALOG] <= ZERO else -1
+            units.log_depth[u] -= product / square * model.library[factor, units.member[u]]
 
 
 @subroutine
 def _null_chance(
-    model: ReadModel, units: Units, x: Floats, ploidy: int, ref: int, alt: int
+    sound: float, silent: float, taken: float, copies: int, nulls: int
 ) -> tuple[float, float]:
-    """That of a state given its genotype, and the slope of its log in the log odds of a null.
+    """That so many of the `copies` are null, and the slope of its log in the log odds of a null.
 
     In a panel each copy is null or not by itself. One family draws its copies from the few that
-    two parents have, without putting them back.
+    two parents have, without putting them back: then `taken` is 1.
     """
-    allele, nulls = int(x[ALT_NULL] > ZERO), ploidy - ref - alt
-    copies, sound, taken = nulls + (alt if allele else ref), 1.0, 1.0 * model.is_one_family
-    if model.is_one_family:
-        sound = math.floor(2 * ploidy * units.pooled_share[allele] + 0.5)
-    silent = max(sound, 1.0) * math.exp(x[REF_NULL + allele])
-    term = total = own = 1.0
-    slope = total_slope = own_slope = 0.0
+    term = whole = own = 1.0
+    slope = whole_slope = own_slope = 0.0
     for drawn in range(copies):
         # What is left, kept smoothly above nothing.
-        root = math.sqrt((silent - taken * drawn) ** 2 + taken * 4 * _NONE_LEFT**2)
-        odds = (silent - taken * drawn + root) / 2
-        odds /= max(sound - taken * (copies - drawn - 1), _NONE_LEFT)
-        term, slope = term * odds * (copies - drawn) / (drawn + 1), slope + silent / root
-        total, total_slope = total + term, total_slope + term * slope
+        left = silent - taken * drawn
+        root = math.sqrt(left * left + taken * 4 * _NONE_LEFT**2)
+        sound_left = max(sound - taken * (copies - drawn - 1), _NONE_LEFT)
+        term *= (left + root) * (copies - drawn) / (2 * sound_left * (drawn + 1))
+        slope += silent / root
+        whole, whole_slope = whole + term, whole_slope + term * slope
         if drawn < nulls:
             own, own_slope = term, slope
-    return own / total, own_slope - total_slope / total
+    return own / whole, own_slope - whole_slope / whole
 
 
 @subroutine
-def _expected_depth(
-    x: Floats, pooled: float, ploidy: int, ref_copies: int, alt_copies: int
-) -> tuple[float, float, float, float]:
-    """A state's mean log depth, and its slopes in the tie, log bias and the `kind_parameter`.
+def describe_states(
+    model: ReadModel, layout: Layout, pooled: Floats, x: Floats, tables: Tables
+) -> None:
+    """Fill `Tables.states`.
 
-    Its yield is relative to that of the `pooled` share of ALT reads, so that the site's level
-    hardly depends on the other parameters.
+    A state's yield is relative to that of the `pooled` share of ALT reads, so that the site's
+    level of depth hardly depends on the other parameters.
     """
-    ref, alt, by_ref, by_alt = amplified(x, ploidy, ref_copies, alt_copies)
-    bias, tie = math.exp(x[LOG_BIAS]), x[DEPTH_TIE]
-    whole, usual = ref + bias * alt, 1 - pooled + pooled / bias
-    by_tie = math.log(whole * usual)
-    mean = x[DEPTH_LEVEL] + tie * by_tie + x[DEPTH_SLOPE] * (alt_copies / ploidy - pooled)
-    by_bias = bias * alt / whole - pooled / bias / usual
-    return mean, by_tie, tie * by_bias, tie * (by_ref + bias * by_alt) / whole
+    out, stray = tables.states, logistic(x[STRAY]) if model.has_artefacts else 0.0
+    rate = logistic(x[model.moving]) if model.moving >= 0 else 0.0
+    odds = math.exp(x[REF_NULL + model.host]) if model.moving == NULL_YIELD else 0.0
+    bias, taken = math.exp(x[LOG_BIAS]), 1.0 * model.is_one_family
+    usual = 1 - pooled[1] + pooled[1] / bias
+    for block in range(len(layout.ploidy)):
+        ploidy = layout.ploidy[block]
+        sound = math.floor(2 * ploidy * pooled[model.host] + 0.5) if taken else 1
+        for state in range(model.states[block]):
+            chance, by_null = 1.0, 0.0
+            if odds:
+                copies = ploidy - model.copies[block, state, 1 - model.host]
+                nulls = copies - model.copies[block, state, model.host]
+                chance, by_null = _null_chance(sound, max(sound, 1) * odds, taken, copies, nulls)
+            strays = chance * stray * (model.pure[block, state] >= 0)
+            out[block, state, _PLAIN], out[block, state, _STRAYS] = chance - strays, strays
+            out[block, state, _BY_NULL] = by_null
+            if not len(model.library):
+                continue
+            by_ref, by_alt = model.dna_by_rate[block, state, 0], model.dna_by_rate[block, state, 1]
+            alt = bias * (model.dna[block, state, 1] + rate * by_alt)
+            whole, tie = model.dna[block, state, 0] + rate * by_ref + alt, x[DEPTH_TIE]
+            by_tie = vectormath.log(whole * usual)
+            by_slope = model.dna[block, state, 1] - pooled[1]
+            out[block, state, _MEAN] = x[DEPTH_LEVEL] + tie * by_tie + x[DEPTH_SLOPE] * by_slope
+            out[block, state, _BY_TIE], out[block, state, _BY_SLOPE] = by_tie, by_slope
+            out[block, state, _BY_BIAS] = tie * (alt / whole - pooled[1] / bias / usual)
+            by_rate = tie * (by_ref + bias * by_alt) / whole
+            out[block, state, _BY_MOVING] = rate * (1 - rate) * by_rate
 
 
 @inlined
-def _depth_density(offset: float, precision: float) -> float:
-    root = _FREEDOM / (_FREEDOM + offset * offset * precision)
-    return root * root * root + _ANY_DEPTH
-
-
-@inlined
-def _depth_pull(offset: float, precision: float) -> float:
-    """The slope of the log density in the mean."""
-    width = 1 + offset * offset * precision / _FREEDOM  # the density is 1 / width³
-    return (1 + 1 / _FREEDOM) * offset * precision / (width + _ANY_DEPTH * (width * width) ** 2)
+def _depth_density(offset: Lanes, precision: Lanes) -> tuple[Lanes, Lanes]:
+    """With its slope in the mean."""
+    pull = offset * precision
+    root = _FREEDOM / (_FREEDOM + offset * pull)
+    cube = root * root * root
+    return cube + _ANY_DEPTH, (1 + 1 / _FREEDOM) * pull * root * cube
 
 
 @subroutine
-def mix_states(model: ReadModel, layout: Layout, units: Units, x: Floats, tables: Tables) -> None:
-    """From the states' beta-binomials in `likelihood` to the genotypes' likelihoods."""
-    stray, has_depth = logistic(x[STRAY]), len(model.library) > 0
-    has_nulls, hides_alt = kind_parameter(x) == NULL_YIELD, x[ALT_NULL] > ZERO
+def mix_states(model: ReadModel, layout: Layout, units: Units, x: Floats, tables: Tables) -> float:
+    """From the states' logs to the genotypes' likelihoods; return the log of what is scaled out."""
+    states, has_depth, log_scale = tables.states, len(model.library) > 0, 0.0
+    variance = math.exp(2 * x[DEPTH_SCATTER]) if has_depth else 0.0
     for block in range(len(layout.ploidy)):
         start, stop = block_units(layout, units, block)
-        size, ploidy = stop - start, layout.ploidy[block]
-        as_outlier, precision = tables.outlier_likelihood[start:stop], tables.scratch[_PRECISION]
-        depth, scale = units.log_depth[start:stop], tables.log_scale[start:stop]
-        if has_depth:
-            variance, noise = math.exp(2 * x[DEPTH_SCATTER]), units.depth_noise[start:stop]
-            for u in range(size):
-                precision[u] = 1 / (variance + noise[u])
-                scale[u] += 0.5 * log(precision[u] if noise[u] < 1e299 else 1.0)
-        for state in range(model.states[block]):
-            ref, alt = model.copies[block, state, 0], model.copies[block, state, 1]
-            nulls, dosage = ploidy - ref - alt, ploidy - ref if hides_alt else alt
-            row, whole = tables.likelihood[state, start:stop], tables.whole[state, start:stop]
-            part, weight = tables.binomial_part[state, start:stop], 1.0
-            if has_nulls:
-                weight = _null_chance(model, units, x, ploidy, ref, alt)[0]
-            allele = _stray_allele(x, ref, alt)
-            strays, ratio = weight * stray * (allele >= 0), units.stray_ratio[allele, start:stop]
-            for u in range(size):
-                part[u] = (weight - strays) * row[u]
-                whole[u] = part[u] + strays * ratio[u] * as_outlier[u]
+        for u in range(start, stop, WIDTH):
+            top = load(units.log_outlier, u)
+            if x[OUTLIERS] <= ZERO:
+                top = where_positive(load(units.weight, u), -1e30, top)
+            for i in range(tables.actives[u // WIDTH]):
+                state = tables.active[u // WIDTH, i]
+                top = larger(top, load(tables.whole, state, u))
+                if model.pure[block, state] >= 0:
+                    top = larger(top, load(units.log_strays, model.pure[block, state], u))
+            as_outlier = exp(smaller(load(units.log_outlier, u) - top, 0))
+            scale, depth, precision = top, load(units.log_depth, u), splat(0)
             if has_depth:
-                mean = _expected_depth(x, units.pooled_share[1], ploidy, ref, alt)[0]
-                for u in range(size):
-                    density = _depth_density(depth[u] - mean, precision[u])
-                    part[u] *= density
-                    whole[u] *= density
-            # The first states are the genotypes without a null copy.
-            genotype, earlier = tables.likelihood[dosage, start:stop], 1.0 * (nulls > 0)
-            for u in range(size):
-                genotype[u] = earlier * genotype[u] + whole[u]
-        level = x[DEPTH_LEVEL] if has_depth else 0.0
-        for u in range(size if has_depth else 0):
-            as_outlier[u] *= _depth_density(depth[u] - level, precision[u])
+                precision = 1 / (variance + load(units.depth_noise, u))
+                scale += 0.5 * smaller(load(units.counts, 2, u), 1) * log(precision)
+                as_outlier *= _depth_density(depth - x[DEPTH_LEVEL], precision)[0]
+            store(as_outlier, tables.outlier_likelihood, u)
+            log_scale += total(load(units.weight, u) * scale)
+            for g in range(layout.genotypes[block]):
+                store(_LEAST_LIKELIHOOD, tables.likelihood, g, u)
+            for i in range(tables.actives[u // WIDTH]):
+                state = tables.active[u // WIDTH, i]
+                part = states[block, state, _PLAIN] * exp(load(tables.whole, state, u) - top)
+                whole = part
+                if model.pure[block, state] >= 0:
+                    strays = exp(load(units.log_strays, model.pure[block, state], u) - top)
+                    whole = part + states[block, state, _STRAYS] * strays
+                if has_depth:
+                    density, slope = _depth_density(depth - states[block, state, _MEAN], precision)
+                    store(whole * slope, tables.by_depth, state, u)
+                    part, whole = part * density, whole * density
+                store(part, tables.binomial_part, state, u)
+                store(whole, tables.whole, state, u)
+                g = model.genotype[block, state]
+                store(load(tables.likelihood, g, u) + whole, tables.likelihood, g, u)
+    return log_scale
 
 
 @subroutine
-def weigh_states(model: ReadModel, layout: Layout, units: Units, x: Floats, tables: Tables) -> None:
-    """Turn `whole` and `binomial_part` into posteriors, and start the scores of the read model."""
-    stray, has_depth = logistic(x[STRAY]), len(model.library) > 0
-    has_nulls, hides_alt = kind_parameter(x) == NULL_YIELD, x[ALT_NULL] > ZERO
+def artefact_scores(
+    model: ReadModel, layout: Layout, units: Units, x: Floats, tables: Tables
+) -> None:
+    """Each unit's slopes in strays and null copies, and those that its depth adds."""
+    states, scores, stray = tables.states, tables.scores, logistic(x[STRAY])
+    variance = math.exp(2 * x[DEPTH_SCATTER]) if len(model.library) else 0.0
     for block in range(len(layout.ploidy)):
         start, stop = block_units(layout, units, block)
-        size, ploidy, scores = stop - start, layout.ploidy[block], tables.scores
-        share, by_stray, by_null = (
-            tables.scratch[_SHARE],
-            scores[STRAY, start:stop],
-            scores[ALT_NULL if hides_alt else REF_NULL, start:stop],
-        )
-        aside = tables.not_binomial[start:stop]
-        for state in range(model.states[block]):
-            ref, alt = model.copies[block, state, 0], model.copies[block, state, 1]
-            dosage = ploidy - ref if hides_alt else alt
-            posterior, genotype = (
-                tables.posterior[dosage, start:stop],
-                tables.likelihood[dosage, start:stop],
-            )
-            part, whole = tables.binomial_part[state, start:stop], tables.whole[state, start:stop]
-            for u in range(size):
-                share[u] = posterior[u] / genotype[u]
-                part[u] *= share[u]
-                whole[u] *= share[u]
-            for u in range(size if _stray_allele(x, ref, alt) >= 0 else 0):
-                aside[u] += whole[u] - part[u]
-                by_stray[u] += (1 - stray) * whole[u] - part[u]
-            excess = _null_chance(model, units, x, ploidy, ref, alt)[1] if has_nulls else 0.0
-            for u in range(size if has_nulls else 0):
-                by_null[u] += excess * whole[u]
-        if has_depth:
-            _depth_scores(model, units, x, tables, block, ploidy, start, stop)
-
-
-@subroutine
-def _depth_scores(
-    model: ReadModel, units: Units, x: Floats, tables: Tables, block: int, ploidy: int, start: int,
-    stop: int,
-) -> None:  # fmt: skip
-    size, scores, variance = stop - start, tables.scores, math.exp(2 * x[DEPTH_SCATTER])
-    precision, pull = tables.scratch[_PRECISION], tables.scratch[_PULL]
-    depth, noise, pooled = (
-        units.log_depth[start:stop],
-        units.depth_noise[start:stop],
-        units.pooled_share[1],
-    )
-    by_scatter, of_level = scores[DEPTH_SCATTER, start:stop], scores[DEPTH_LEVEL, start:stop]
-    of_tie, of_slope = scores[DEPTH_TIE, start:stop], scores[DEPTH_SLOPE, start:stop]
-    of_bias, of_kind = scores[LOG_BIAS, start:stop], scores[max(kind_parameter(x), 0), start:stop]
-    for u in range(size):
-        precision[u] = 1 / (variance + noise[u])
-        by_scatter[u] = -1.0
-    # An outlier has the site's usual depth.
-    for state in range(-1, model.states[block]):
-        mean, by_tie, by_bias, by_kind, by_slope = x[DEPTH_LEVEL], 0.0, 0.0, 0.0, 0.0
-        chance = tables.outlier[start:stop]
-        if state >= 0:
-            ref, alt = model.copies[block, state, 0], model.copies[block, state, 1]
-            mean, by_tie, by_bias, by_kind = _expected_depth(x, pooled, ploidy, ref, alt)
-            chance, by_slope = tables.whole[state, start:stop], alt / ploidy - pooled
-        for u in range(size):
-            pull[u] = chance[u] * _depth_pull(depth[u] - mean, precision[u])
-            by_scatter[u] += pull[u] * (depth[u] - mean)
-            of_level[u] += pull[u]
-        for u in range(size):
-            of_tie[u] += by_tie * pull[u]
-            of_slope[u] += by_slope * pull[u]
-            of_bias[u] += by_bias * pull[u]
-        for u in range(size if by_kind else 0):
-            of_kind[u] += by_kind * pull[u]
-    for u in range(size):
-        by_scatter[u] *= variance * precision[u]
+        for u in range(start, stop, WIDTH):
+            by_stray = by_null = splat(0)
+            for i in range(tables.actives[u // WIDTH]):
+                state = tables.active[u // WIDTH, i]
+                share = load(tables.to_posterior, model.genotype[block, state], u)
+                whole = load(tables.whole, state, u)
+                by_null += states[block, state, _BY_NULL] * share * whole
+                if model.pure[block, state] >= 0:
+                    by_stray += share * ((1 - stray) * whole - load(tables.binomial_part, state, u))
+            store(by_stray, scores, STRAY, u)
+            store(by_null, scores, REF_NULL + model.host, u)
+            if not variance:
+                continue
+            # An outlier has the site's usual depth.
+            depth, precision = load(units.log_depth, u), 1 / (variance + load(units.depth_noise, u))
+            density, slope = _depth_density(depth - x[DEPTH_LEVEL], precision)
+            by_level = load(tables.outlier, u) * slope / density
+            by_scatter = by_level * (depth - x[DEPTH_LEVEL]) - 1
+            by_tie = by_slope = by_bias = by_moving = splat(0)
+            for i in range(tables.actives[u // WIDTH]):
+                state = tables.active[u // WIDTH, i]
+                pull = load(tables.to_posterior, model.genotype[block, state], u)
+                pull *= load(tables.by_depth, state, u)
+                by_level += pull
+                by_scatter += pull * (depth - states[block, state, _MEAN])
+                by_tie += pull * states[block, state, _BY_TIE]
+                by_slope += pull * states[block, state, _BY_SLOPE]
+                by_bias += pull * states[block, state, _BY_BIAS]
+                by_moving += pull * states[block, state, _BY_MOVING]
+            store(by_level, scores, DEPTH_LEVEL, u)
+            store(by_scatter * variance * precision, scores, DEPTH_SCATTER, u)
+            store(by_tie, scores, DEPTH_TIE, u)
+            store(by_slope, scores, DEPTH_SLOPE, u)
+            store(by_bias + load(scores, LOG_BIAS, u), scores, LOG_BIAS, u)
+            if model.moving >= 0:
+                store(by_moving + load(scores, model.moving, u), scores, model.moving, u)

@@ -16,7 +16,18 @@ from numba.extending import register_jitable
 
 from polygeno.core.arrays import Floats, Ints
 from polygeno.jit.compiling import SUBROUTINE_OPTIONS, inlined, subroutine
-from polygeno.jit.vectormath import exp, log, logistic, tabulate_gamma
+from polygeno.jit.lanemath import any_stirling_remainders, log_ratio, stirling_remainders
+from polygeno.jit.lanes import (
+    WIDTH,
+    any_positive,
+    larger,
+    load,
+    smaller,
+    splat,
+    store,
+    where_positive,
+)
+from polygeno.jit.vectormath import log, logistic
 from polygeno.model.reads.units import Layout, Tables, Units, block_units
 from polygeno.model.roles import ZERO
 
@@ -25,17 +36,37 @@ OVERDISPERSION, OUTLIERS, FIRST_ERROR = 0, 1, 2
 LOG_BIAS, REF_PARALOG, ALT_PARALOG, REF_NULL, ALT_NULL, NULL_YIELD, STRAY = range(3, 10)
 # With `ReadModel.library` too.
 DEPTH_LEVEL, DEPTH_SCATTER, DEPTH_TIE, DEPTH_SLOPE = range(10, 14)
-# Keeps products of likelihoods and priors clear of subnormal numbers, which are slow.
-_LOG_FLOOR = -150.0
+# `read_scores` takes this many parameters in one pass, and most sites have no more.
+SLOPES_AT_ONCE = 4
+# A Dirichlet that is the binomial to single precision, and a share that is as good as none.
+_MOST_CONCENTRATION, _LEAST_SHARE = 1e12, 1e-20
+# A state is left out where its log-likelihood must lie this far below what the outliers add.
+_OUT_OF_REACH = 5.0
+# From here up, the first term of Stirling's series is good to single precision.
+_LARGE_SHAPE = 8.0
+# Columns of `Tables.dirichlet`: an allele's expected share of the reads; the log of that in two
+# parts, since its rounding would add up over all reads of a site; the Dirichlet's parameter, and
+# the `stirling_remainders` of that.
+DIRICHLET_COLUMNS = 6
+_SHARE, _LOG_SHARE, _LOG_REST, _SHAPE, _OF_GAMMA, _OF_DIGAMMA = range(DIRICHLET_COLUMNS)
 
 
 class ReadModel(NamedTuple):
     errors: int  # 1, or one for each allele (Stone)
     contamination: float
-    parameters: int  # how many of a site's are the reads'
     has_artefacts: bool
+    moving: int  # the parameter whose rate moves the states' DNA, or -1 at a clean site
+    host: int  # the allele that has the paralog or the null copies
+    # The parameters that move the Dirichlet: overdispersion, errors, biases, then `moving`.
+    of_shares: Ints
     states: Ints  # [block] how many; the first are the genotypes, and the rest have null copies
     copies: Ints  # [block, state, allele] those that amplify in full; the rest are null copies
+    genotype: Ints  # [block, state]
+    pure: Ints  # [block, state] the one allele that its reads should show but for strays, or -1
+    # [block, state, allele] where that rate is 0, and what a rate of 1 adds. A sample without null
+    # copies has 1 in all.
+    dna: Floats
+    dna_by_rate: Floats
     is_one_family: bool  # and so has few copies that can be null
     # [row, individual] its usual log depth, then the patterns that each site has more or less of,
     # such as those of batches. No rows where depth is no evidence.
@@ -71,242 +102,186 @@ def outlier_share(x: Floats) -> float:
 
 
 @inlined
-def kind_parameter(x: Floats) -> int:
-    """The one that moves the states' fractions of each allele, or -1 at a clean site."""
-    if max(x[REF_NULL], x[ALT_NULL]) > ZERO:
-        return NULL_YIELD
-    return REF_PARALOG if x[REF_PARALOG] > ZERO else ALT_PARALOG if x[ALT_PARALOG] > ZERO else -1
+def _concentration_at(x: Floats) -> float:
+    return min(math.exp(-x[OVERDISPERSION]), _MOST_CONCENTRATION)
 
 
 @subroutine
-def amplified(x: Floats, ploidy: int, ref: int, alt: int) -> tuple[float, float, float, float]:
-    """A state's DNA of REF and of ALT, and their slopes in the `kind_parameter`.
-
-    That of a sample without null copies adds up to 1.
-    """
-    moving = kind_parameter(x)
-    if moving < 0:
-        return ref / ploidy, alt / ploidy, 0.0, 0.0
-    rate, to_alt = logistic(x[moving]), 1.0 * (max(x[ALT_PARALOG], x[ALT_NULL]) > ZERO)
-    # A paralog takes its share from both alleles, and null copies add their yield to one.
-    added, taken = ((ploidy - ref - alt) / ploidy, 0.0) if moving == NULL_YIELD else (1.0, 1.0)
-    by_ref, by_alt = (
-        added * (1 - to_alt) - taken * ref / ploidy,
-        added * to_alt - taken * alt / ploidy,
-    )
-    step = rate * (1 - rate)
-    return ref / ploidy + rate * by_ref, alt / ploidy + rate * by_alt, step * by_ref, step * by_alt
-
-
-@subroutine
-def _expected_shares(
-    model: ReadModel, layout: Layout, pooled: Floats, x: Floats, slopes: Floats, scratch: Floats
+def expected_shares(
+    model: ReadModel, layout: Layout, pooled: Floats, x: Floats, tables: Tables
 ) -> None:
-    """Each state's Dirichlet parameters and their slopes, into slopes[block, state, allele].
-
-    The column of the outlier share, which they do not depend on, holds the parameters themselves.
-    """
-    alleles = len(pooled)
-    first_bias = FIRST_ERROR + model.errors - 1
-    total = 1.0 if x[OVERDISPERSION] <= ZERO else math.exp(-x[OVERDISPERSION])
-    error, bias, fraction, weight = scratch[0], scratch[1], scratch[2], scratch[3]
-    shared = model.errors == 1
+    """Each state's shares of the reads, and the slopes of its Dirichlet's parameters."""
+    alleles, errors, total = len(pooled), model.errors, _concentration_at(x)
+    # The other rows are the slopes of each allele's weight, in the order of `of_shares`.
+    rows, error, bias, step = tables.of_alleles, -1, -2, -3
     any_error = 0.0
     for a in range(alleles):
-        rate = logistic(x[FIRST_ERROR if shared else FIRST_ERROR + a])
-        error[a] = rate / (alleles - 1) if shared else rate
-        any_error += error[a]
-        bias[a] = math.exp(x[first_bias + a]) if a else 1.0
-    moving = kind_parameter(x) if model.has_artefacts else -1
+        rate = logistic(x[FIRST_ERROR + min(a, errors - 1)])
+        rows[error, a] = rate / (alleles - 1) if errors == 1 else rate
+        rows[step, a] = rows[error, a] * (1 - rate)
+        rows[bias, a] = math.exp(x[FIRST_ERROR + errors + a - 1]) if a else 1.0
+        any_error += rows[error, a]
+    rate = logistic(x[model.moving]) if model.moving >= 0 else 0.0
+    by_dna = rate * (1 - rate) * (1 - model.contamination) * (1 - any_error)
     for block in range(len(layout.ploidy)):
-        for g in range(model.states[block]):
-            out, copies = slopes[block, g], model.copies[block, g]
-            weights = 0.0
-            ref = alt = by_ref = by_alt = 0.0
-            if moving >= 0:
-                ref, alt, by_ref, by_alt = amplified(x, layout.ploidy[block], copies[0], copies[1])
+        for state in range(model.states[block]):
+            dna = added = weights = 0.0
             for a in range(alleles):
-                own = (
-                    copies[a] / layout.ploidy[block]
-                    if moving < 0
-                    else (alt if a else ref) / (ref + alt)
-                )
-                fraction[a] = contaminated(own, model.contamination, pooled[a])
-                weight[a] = read_weight(fraction[a], any_error, error[a], bias[a])
-                weights += weight[a]
+                dna += model.dna[block, state, a]
+                added += model.dna_by_rate[block, state, a]
+            per_dna = 1 / (dna + rate * added)
             for a in range(alleles):
-                out[a, OUTLIERS] = total * weight[a] / weights
-                out[a, OVERDISPERSION] = -out[a, OUTLIERS]
-                for b in range(1, alleles):
-                    out[a, first_bias + b] = out[a, OUTLIERS] * ((a == b) - weight[b] / weights)
-            for e in range(model.errors):
-                step = error[e] * (1 - error[e] * (alleles - 1 if shared else 1))
+                own_added = model.dna_by_rate[block, state, a]
+                own = (model.dna[block, state, a] + rate * own_added) * per_dna
+                fraction = contaminated(own, model.contamination, pooled[a])
+                weight = read_weight(fraction, any_error, rows[error, a], rows[bias, a])
+                rows[0, a], weights = weight, weights + weight
+                for e in range(errors):
+                    slope = 1 - alleles * fraction if errors == 1 else (a == e) - fraction
+                    rows[1 + e, a] = rows[bias, a] * slope * rows[step, e]
+                if a:
+                    rows[errors + a, a] = weight
+                if rate:
+                    slope = by_dna * (own_added - own * added) * per_dna
+                    rows[errors + alleles, a] = rows[bias, a] * slope
+            per_weight = 1 / weights
+            for a in range(alleles):
+                share = rows[0, a] = max(rows[0, a] * per_weight, _LEAST_SHARE)
+                out, log_share = tables.dirichlet[block, state, a], log(share)
+                out[_SHARE], out[_LOG_SHARE], out[_SHAPE] = share, log_share, total * share
+                out[_LOG_REST] = log_share - out[_LOG_SHARE]
+                out[_OF_GAMMA], out[_OF_DIGAMMA] = any_stirling_remainders(total * share)
+                tables.slopes[block, state, a, 0] = -total * share
+            for column in range(1, len(model.of_shares)):
                 change = 0.0
                 for a in range(alleles):
-                    slope = 1 - alleles * fraction[a] if shared else (a == e) - fraction[a]
-                    out[a, FIRST_ERROR + e] = bias[a] * slope * step
-                    change += out[a, FIRST_ERROR + e]
+                    change += rows[column, a]
                 for a in range(alleles):
-                    moved = out[a, FIRST_ERROR + e] - weight[a] / weights * change
-                    out[a, FIRST_ERROR + e] = total * moved / weights
-            if moving >= 0:
-                step = (by_alt * ref - by_ref * alt) / (ref + alt) ** 2
-                step *= (1 - model.contamination) * (1 - any_error)
-                out[1, moving] = total * step * (bias[1] * weight[0] + weight[1]) / weights**2
-                out[0, moving] = -out[1, moving]
+                    moved = rows[column, a] - rows[0, a] * change
+                    tables.slopes[block, state, a, column] = total * per_weight * moved
+
+
+@subroutine
+def find_active_states(
+    model: ReadModel, layout: Layout, units: Units, x: Floats, tables: Tables
+) -> None:
+    """List the states that can explain some unit of each span. On deep reads most cannot.
+
+    With n reads, a share s of them ALT, and a concentration T, the log-likelihood at a share p lies
+    at least nT / (n + T) × (p − s)² / 2m(1 − m) below the best, where m = s + (p − s) × `lean`.
+    """
+    total, counts, outliers = _concentration_at(x), units.counts, outlier_share(x)
+    margin = _OUT_OF_REACH - log(outliers) if outliers else 1e30
+    for block in range(len(layout.ploidy)):
+        start, stop = block_units(layout, units, block)
+        for u in range(start, stop, WIDTH):
+            depth, share = load(counts, len(counts) - 1, u), load(units.alt_share, u)
+            reach, kept = margin - load(units.log_outlier, u), total / (total + depth)
+            steepness = where_positive(load(units.weight, u), depth * kept / (2 * reach), 1e30)
+            lean, found = (1 + kept) * (1 / 3), 0
+            for state in range(model.states[block]):
+                offset = tables.dirichlet[block, state, 1, _SHARE] - share
+                middle = share + lean * offset
+                room = middle * (1 - middle) + 1e-7 - steepness * offset * offset
+                if model.pure[block, state] >= 0:
+                    strays = load(units.log_strays, model.pure[block, state], u) + x[STRAY]
+                    room = larger(room, load(units.weight, u) * (strays + reach))
+                tables.active[u // WIDTH, found] = state
+                found += any_positive(room)
+            tables.actives[u // WIDTH] = found
 
 
 @subroutine
 def read_likelihood(
     model: ReadModel, layout: Layout, units: Units, x: Floats, tables: Tables
 ) -> None:
-    """Fill the likelihoods and their scale, and tabulate what `read_scores` needs."""
-    alleles = len(units.pooled_share)
-    binomial = x[OVERDISPERSION] <= ZERO
-    _expected_shares(model, layout, units.pooled_share, x, tables.slopes, tables.scratch)
-    at = 0
+    """Write each state's log Dirichlet-multinomial into `whole`, and its slopes into `pull`.
+
+    Its log Γ terms are far larger than their sum. By Stirling's formula they cancel on paper, which
+    leaves log(q / p) for each allele: its share after the reads, over the expected one.
+    """
+    alleles, total, counts = len(units.pooled_share), _concentration_at(x), units.counts
+    dirichlet, (of_gamma, of_digamma) = tables.dirichlet, any_stirling_remainders(total)
     for block in range(len(layout.ploidy)):
         start, stop = block_units(layout, units, block)
-        size = stop - start
-        scale, common = tables.log_scale[start:stop], tables.scratch[0]
-        as_outlier, ref_slot = units.log_outlier[start:stop], units.slot[0, start:stop]
-        # The first table is that of the total depth, which every genotype shares.
-        for g in range(-1, model.states[block]):
-            row = common if g < 0 else tables.likelihood[g, start:stop]
-            for a in range(alleles if g < 0 else 0, alleles + 1 if g < 0 else alleles):
-                slots = units.slots[block, a]
-                counts = units.counts[block, a, :slots]
-                values, slopes = tables.gamma[0, at:], tables.gamma[1, at:]
-                at += slots
-                if binomial:
-                    share = 1.0 if g < 0 else tables.slopes[block, g, a, OUTLIERS]
-                    for i in range(slots):
-                        values[i], slopes[i] = counts[i] * log(share), counts[i] / share
-                elif g < 0:
-                    tabulate_gamma(math.exp(-x[OVERDISPERSION]), counts, values, slopes)
-                else:
-                    tabulate_gamma(tables.slopes[block, g, a, OUTLIERS], counts, values, slopes)
-                slot, none = units.slot[a, start:stop], values[0]
-                if g < 0:
-                    for u in range(size):
-                        row[u] = none - values[slot[u]]
-                elif a == 1:  # these loops do not vectorise, so REF waits to share one
-                    of_ref = tables.gamma[0, at - slots - units.slots[block, 0] :]
-                    none += of_ref[0]
-                    for u in range(size):
-                        row[u] = common[u] + (of_ref[ref_slot[u]] + values[slot[u]] - none)
-                elif a > 1:
-                    for u in range(size):
-                        row[u] += values[slot[u]] - none
-            if g < 0:
-                no_outliers = -1e300 if x[OUTLIERS] <= ZERO and not model.has_artefacts else 0.0
-                for u in range(size):
-                    scale[u] = as_outlier[u] + no_outliers
-            else:
-                for u in range(size):
-                    scale[u] = row[u] if row[u] > scale[u] else scale[u]
-        for g in range(-1, model.states[block]):
-            row = (
-                tables.outlier_likelihood[start:stop] if g < 0 else tables.likelihood[g, start:stop]
-            )
-            if g < 0:
-                for u in range(size):
-                    row[u] = as_outlier[u] if as_outlier[u] < scale[u] else scale[u]
-            for u in range(size):
-                below = row[u] - scale[u]
-                row[u] = exp(_LOG_FLOOR if below < _LOG_FLOOR else below)
+        for u in range(start, stop, WIDTH):
+            depth = load(counts, alleles, u)
+            after, has_reads = total + depth, smaller(depth, 1)
+            gamma, digamma = stirling_remainders(larger(after, 1))
+            common = (1 - alleles) / 2 * log_ratio(after, splat(total), depth)
+            common -= has_reads * (gamma - of_gamma)
+            store(has_reads * (digamma - of_digamma), tables.common_pull, u)
+            for i in range(tables.actives[u // WIDTH]):
+                state, height = tables.active[u // WIDTH, i], common
+                for a in range(alleles):
+                    own, count = dirichlet[block, state, a], load(counts, a, u)
+                    shape, excess = own[_SHAPE] + count, count - own[_SHARE] * depth
+                    ratio = log_ratio(shape, own[_SHARE] * after, excess)
+                    # The excesses sum to nothing, and taking them out cancels their rounding.
+                    term = (shape - 0.5) * ratio - excess
+                    term += count * (own[_LOG_SHARE] - load(units.log_share, a, u) + own[_LOG_REST])
+                    if own[_SHAPE] >= _LARGE_SHAPE:
+                        gamma = (1 / 12) / shape
+                        height += term + (gamma - own[_OF_GAMMA])
+                        ratio -= gamma * (6 + 12 * gamma) - own[_OF_DIGAMMA]
+                    else:
+                        gamma, digamma = stirling_remainders(larger(shape, 1))
+                        height += term + smaller(count, 1) * (gamma - own[_OF_GAMMA])
+                        ratio -= smaller(count, 1) * (digamma - own[_OF_DIGAMMA])
+                    store(ratio, tables.pull, state, a, u)
+                store(height, tables.whole, state, u)
 
 
 @subroutine
-def apply_bayes(layout: Layout, units: Units, x: Floats, tables: Tables) -> float:
-    """Fill the posteriors from the likelihoods and priors; return the units' log-likelihood."""
+def apply_bayes(layout: Layout, units: Units, x: Floats, tables: Tables) -> None:
+    """Fill the marginals and posteriors from the likelihoods and priors."""
     outliers = outlier_share(x)
-    total = 0.0
     for block in range(len(layout.ploidy)):
         start, stop = block_units(layout, units, block)
-        size = stop - start
-        marginal, outlier = tables.scratch[0], tables.outlier[start:stop]
-        as_outlier = tables.outlier_likelihood[start:stop]
-        for u in range(size):
-            marginal[u] = outlier[u] = outliers * as_outlier[u]
-        for g in range(layout.genotypes[block]):
-            prior, likelihood = tables.prior[g, start:stop], tables.likelihood[g, start:stop]
-            for u in range(size):
-                marginal[u] += (1 - outliers) * prior[u] * likelihood[u]
-        log_marginal, scale = tables.log_marginal[start:stop], tables.log_scale[start:stop]
-        weight = units.weight[start:stop]
-        for u in range(size):
-            log_marginal[u] = log(marginal[u])
-            total += weight[u] * (log_marginal[u] + scale[u])
-            marginal[u] = 1.0 / marginal[u]
-            outlier[u] *= marginal[u]
-        for g in range(layout.genotypes[block]):
-            prior, likelihood = tables.prior[g, start:stop], tables.likelihood[g, start:stop]
-            posterior = tables.posterior[g, start:stop]
-            for u in range(size):
-                posterior[u] = (1 - outliers) * prior[u] * likelihood[u] * marginal[u]
-    return total
-
-
-@subroutine
-def clear_scores(model: ReadModel, units: Units, tables: Tables) -> None:
-    for p in range(FIRST_ERROR, model.parameters):
-        score = tables.scores[p]
-        for u in range(units.group_start[-1]):
-            score[u] = 0.0
-    for u in range(units.group_start[-1]):
-        tables.not_binomial[u] = tables.outlier[u]
+        for u in range(start, stop, WIDTH):
+            marginal = splat(1e-36)  # a unit that only fills up may have no prior
+            for g in range(layout.genotypes[block]):
+                marginal += load(tables.prior, g, u) * load(tables.likelihood, g, u)
+            outlier = outliers * load(tables.outlier_likelihood, u)
+            marginal = outlier + (1 - outliers) * marginal
+            store(where_positive(load(units.weight, u), marginal, 1), tables.marginal, u)
+            inverse = 1 / marginal
+            outlier, regular = outlier * inverse, (1 - outliers) * inverse
+            store(outlier, tables.outlier, u)
+            store(outlier - outliers, tables.scores, OUTLIERS, u)
+            for g in range(layout.genotypes[block]):
+                prior = load(tables.prior, g, u)
+                store(regular * prior, tables.to_posterior, g, u)
+                posterior = regular * prior * load(tables.likelihood, g, u) + outlier * prior
+                store(posterior, tables.posterior, g, u)
 
 
 @subroutine
 def read_scores(model: ReadModel, layout: Layout, units: Units, x: Floats, tables: Tables) -> None:
-    """Add each unit's slopes in the read parameters: the posterior mean of each state's."""
-    alleles = len(units.pooled_share)
-    first, last = 4, FIRST_ERROR + model.errors + alleles - 1
-    if model.has_artefacts and kind_parameter(x) >= 0:
-        first = kind_parameter(x)
-        last = first + 1
-    posteriors = tables.binomial_part if model.has_artefacts else tables.posterior
-    outliers = outlier_share(x)
-    total = 1.0 if x[OVERDISPERSION] <= ZERO else math.exp(-x[OVERDISPERSION])
-    at = 0
-    for block in range(len(layout.ploidy)):
-        start, stop = block_units(layout, units, block)
-        size = stop - start
-        spread, by_outliers = (
-            tables.scores[OVERDISPERSION, start:stop],
-            tables.scores[OUTLIERS, start:stop],
-        )
-        outlier, pull, ref_pull = tables.outlier[start:stop], tables.scratch[0], tables.scratch[1]
-        aside = tables.not_binomial[start:stop]
-        slot, digamma = units.slot[alleles, start:stop], tables.gamma[1, at:]
-        at += units.slots[block, alleles]
-        none = digamma[0]
-        for u in range(size):
-            spread[u] = total * (1 - aside[u]) * (digamma[slot[u]] - none)
-            by_outliers[u] = outlier[u] - outliers
-        second, third = tables.scores[2, start:stop], tables.scores[3, start:stop]
-        for g in range(model.states[block]):
-            posterior = posteriors[g, start:stop]
-            ref_slot, of_ref = units.slot[0, start:stop], tables.gamma[1, at:]
-            at += units.slots[block, 0]
-            # The Dirichlet's parameters have a fixed sum, so each ALT's pull counts against REF's.
-            for a in range(1, alleles):
-                slot, digamma = units.slot[a, start:stop], tables.gamma[1, at:]
-                at += units.slots[block, a]
-                none, ref_none = digamma[0], of_ref[0]
-                for u in range(size):
-                    pull[u], ref_pull[u] = digamma[slot[u]], of_ref[ref_slot[u]]
-                # Every site has these three parameters, and most have no more.
-                slopes, by_ref = tables.slopes[block, g, a], total if a == 1 else 0.0
-                by_spread, by_second, by_third = slopes[OVERDISPERSION], slopes[2], slopes[3]
-                for u in range(size):
-                    weighted = posterior[u] * (ref_pull[u] - ref_none)
-                    pull[u] = posterior[u] * (pull[u] - none) - weighted
-                    spread[u] += by_spread * pull[u] - by_ref * weighted
-                    second[u] += by_second * pull[u]
-                    third[u] += by_third * pull[u]
-                for p in range(first, last):
-                    score, slope = tables.scores[p, start:stop], slopes[p]
-                    for u in range(size):
-                        score[u] += slope * pull[u]
+    """Each unit's slopes through the Dirichlet's parameters: the posterior mean of its states'."""
+    slopes, of_shares, total = tables.slopes, model.of_shares, _concentration_at(x)
+    for first in range(0, len(of_shares), SLOPES_AT_ONCE):
+        for block in range(len(layout.ploidy)):
+            start, stop = block_units(layout, units, block)
+            for u in range(start, stop, WIDTH):
+                binomial = one = two = three = four = splat(0)
+                for i in range(tables.actives[u // WIDTH]):
+                    state = tables.active[u // WIDTH, i]
+                    chance = load(tables.to_posterior, model.genotype[block, state], u)
+                    chance *= load(tables.binomial_part, state, u)
+                    binomial += chance
+                    for a in range(len(units.pooled_share)):
+                        pull = chance * load(tables.pull, state, a, u)
+                        one += slopes[block, state, a, first] * pull
+                        two += slopes[block, state, a, first + 1] * pull
+                        three += slopes[block, state, a, first + 2] * pull
+                        four += slopes[block, state, a, first + 3] * pull
+                if not first:  # the other parameters keep the sum of the Dirichlet's
+                    one -= total * binomial * load(tables.common_pull, u)
+                store(one, tables.scores, of_shares[first], u)
+                if first + 1 < len(of_shares):
+                    store(two, tables.scores, of_shares[first + 1], u)
+                if first + 2 < len(of_shares):
+                    store(three, tables.scores, of_shares[first + 2], u)
+                if first + 3 < len(of_shares):
+                    store(four, tables.scores, of_shares[first + 3], u)

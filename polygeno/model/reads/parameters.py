@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from polygeno.core.arrays import Ints
+from polygeno.core.arrays import Floats, Ints
 from polygeno.model.genotypes import allele_copies, stack_by_ploidy
 from polygeno.model.learned import Learned
 from polygeno.model.priors.catalogue import population_model
-from polygeno.model.reads.likelihood import FIRST_ERROR, ReadModel
+from polygeno.model.reads.likelihood import FIRST_ERROR, OVERDISPERSION, ReadModel
 from polygeno.model.roles import ZERO, Role, logit
 from polygeno.model.settings import Settings
 
@@ -72,6 +72,25 @@ def _states(ploidy: int, alleles: int, has_nulls: bool) -> Ints:
     return np.vstack([allele_copies(ploidy - n, alleles) for n in [0, *nulls]])
 
 
+def _state_tables(
+    ploidy: int, alleles: int, kind: str, has_strays: bool
+) -> tuple[Ints, Ints, Ints, Floats, Floats]:
+    """`copies`, `genotype`, `pure`, `dna` and `dna_by_rate` of a ReadModel's block."""
+    has_nulls, is_paralog, host = KINDS[kind] in _NULLS, KINDS[kind] in _PARALOGS, _host(kind)
+    copies, to_host = _states(ploidy, alleles, has_nulls), np.arange(alleles) == host
+    nulls, dna = ploidy - copies.sum(axis=1), copies / ploidy
+    genotype = copies[:, 1] + host * nulls if has_nulls else np.arange(len(copies))
+    is_seen = (copies > 0) | (is_paralog & to_host)
+    pure = np.where(has_strays & (is_seen.sum(axis=1) == 1), is_seen.argmax(axis=1), -1)
+    # A paralog takes its share from both alleles, and null copies add their yield to one.
+    by_rate = to_host - dna if is_paralog else np.outer(nulls / ploidy, to_host)
+    return copies, genotype, pure, dna, by_rate
+
+
+def _host(kind: str) -> int:
+    return int(kind.startswith("ALT"))
+
+
 class ReadSpecification:
     """Under Stone's model there is a rate of errors towards each allele, and nothing else."""
 
@@ -90,8 +109,8 @@ class ReadSpecification:
         self.has_artefacts = learned.artefacts is not None and alleles == 2
         library = np.array(learned.library if self.has_artefacts else [], float)
         library = library.reshape(len(library), len(ploidy))
-        has_nulls, hidden = KINDS[kind] in _NULLS, int(KINDS[kind] is _NULLS[1])
-        null_yield = _NULL_YIELDS[hidden]
+        has_nulls = KINDS[kind] in _NULLS
+        null_yield = _NULL_YIELDS[has_nulls and _host(kind)]
         if self.has_artefacts:
             self.roles += [
                 *_PARALOGS,
@@ -100,11 +119,15 @@ class ReadSpecification:
                 STRAY_RATE,
                 *DEPTH_ROLES * bool(len(library)),
             ]
-        states = [_states(k, alleles, has_nulls) for k in ploidies]
+        own = null_yield if has_nulls else KINDS[kind]
+        moving = -1 if own is None else self.roles.index(own)
+        of_shares = [OVERDISPERSION, *range(FIRST_ERROR, self.biases.stop), *[moving] * bool(own)]
+        tables = [_state_tables(k, alleles, kind, self.has_artefacts) for k in ploidies]
+        copies, genotype, pure, dna, by_rate = map(stack_by_ploidy, zip(*tables, strict=True))
         self.compiled = ReadModel(
-            len(errors), float(learned.contamination), len(self.roles), self.has_artefacts,
-            np.array([len(table) for table in states]), stack_by_ploidy(states),
-            learned.is_one_family, library,
+            len(errors), float(learned.contamination), self.has_artefacts, moving, _host(kind),
+            np.array(of_shares), np.array([len(table[0]) for table in tables]), copies, genotype,
+            pure, dna, by_rate, learned.is_one_family, library,
         )  # fmt: skip
         rates = {
             OVERDISPERSION_RATE: settings.overdispersion,

@@ -3,6 +3,9 @@
 Individuals of one ploidy form a *block*, and those of a block that share a prior form a *group*.
 Members of a group that have the same read counts are one *unit*. The units of a group, and so of a
 block, are contiguous, and every table is laid out [genotype, unit] so that loops run along units.
+
+They take a *span* of sixteen at a time, so units without weight or reads fill up the last group of
+each block. A group is sorted by its share of ALT reads, so that few states can explain a span.
 """
 
 import math
@@ -11,22 +14,26 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from polygeno.core.arrays import Floats, Ints, Ints32
+from polygeno.core.arrays import Floats, Floats32, Ints, Ints32
 from polygeno.jit.alignment import padded_zeros
 from polygeno.jit.compiling import inlined, subroutine
+from polygeno.jit.lanemath import log
+from polygeno.jit.lanes import WIDTH, larger, load, store
 from polygeno.model.genotypes import allele_copies, stack_by_ploidy
 
-# Counts below this are tabulated once however many units have them.
-_SHARED_COUNTS = 4096
-_LOG_FACTORIAL = np.array([math.lgamma(count + 1) for count in range(_SHARED_COUNTS)])
-# `tabulate_gamma` wants the counts 0 to 4 first.
-_FIRST_COUNTS = 5
+_TABULATED = 4096
+_LOG_FACTORIAL = np.array([math.lgamma(count + 1) for count in range(_TABULATED)])
+# Deeper reads are scaled down to this. They would add nothing but rounding.
+_MOST_DEPTH = 250_000
+# Reads far thinner than the others of a site rule out few states, so they are sorted apart.
+_SHARE_BINS, _THIN = 64, 1 / 3
 
 
 class Layout(NamedTuple):
     """How the individuals are arranged, the same at every site with this many alleles."""
 
     members: Ints  # [individual] sorted by group
+    group: Ints  # [individual]
     group_start: Ints  # [group + 1] into members
     group_block: Ints  # [group]
     block_start: Ints  # [block + 1] into groups
@@ -44,6 +51,7 @@ def arrange(ploidy: Ints, labels: Ints, alleles: int, merge: bool = True) -> Lay
     copies = [allele_copies(int(k), alleles) for k in ploidies]
     return Layout(
         members,
+        group,
         np.searchsorted(group[members], np.arange(len(keys) + 1)),
         group_block,
         np.searchsorted(group_block, np.arange(len(ploidies) + 1)),
@@ -59,86 +67,118 @@ def first_members(layout: Layout) -> Ints:
     return layout.members[layout.group_start[:-1]]
 
 
+def unit_table(layout: Layout, *rows: int) -> Floats32:
+    """[*rows, unit] with room to load sixteen from any unit on."""
+    room = len(layout.members) + WIDTH * (len(layout.ploidy) + 1)
+    return padded_zeros(*rows, room, dtype=np.float32)
+
+
 class Units(NamedTuple):
-    """The reads of the current site. The last "allele" is the total depth."""
+    """The reads of the current site.
+
+    Log-likelihoods leave out the multinomial coefficient, and count from the unit's `best_fit`.
+    That keeps them small enough for single precision.
+    """
 
     of_individual: Ints  # [individual]
     member: Ints  # [unit] an individual that has these counts
-    weight: Floats  # [unit] how many do
+    weight: Floats32  # [unit] how many do
+    are_single: bool  # no weight is above 1
     group_start: Ints  # [group + 1] into units
-    counts: Floats  # [block, allele + 1, slot] the distinct counts
-    slots: Ints  # [block, allele + 1] how many there are
-    slot: NDArray[np.uint32]  # [allele + 1, unit]
-    log_orderings: Floats  # [unit] multinomial coefficient of the reads
-    log_outlier: Floats  # [unit] likelihood as an outlier, without that coefficient
+    counts: Floats32  # [allele, unit] and then the total depth
+    alt_share: Floats32  # [unit] of the first ALT
+    log_share: Floats32  # [allele, unit] of its reads; any number for an allele without
+    best_fit: Floats  # [unit] log-likelihood at those shares
+    log_outlier: Floats32  # [unit] log-likelihood as an outlier
     pooled_share: Floats  # [allele] mean share of the reads over the individuals that have any
-    stray_ratio: (
-        Floats  # [allele, unit] likelihood with strays beside that allele, over an outlier's
-    )
-    log_depth: Floats  # [unit] less the individual's usual one and the site's mean
-    depth_noise: Floats  # [unit] the variance of that from counting alone; huge without reads
+    log_strays: Floats32  # [allele, unit] log-likelihood with strays beside that allele
+    log_depth: Floats32  # [unit] less the individual's usual one and the site's mean
+    depth_noise: Floats32  # [unit] the variance of that from counting alone; huge without reads
+    order: Ints  # [2, individual] scratch
     lookup: Ints32  # scratch
 
 
 def allocate_units(layout: Layout) -> Units:
-    individuals, blocks, alleles = len(layout.members), len(layout.ploidy), layout.copies.shape[2]
+    individuals, alleles, weight = len(layout.members), layout.copies.shape[2], unit_table(layout)
     return Units(
         np.zeros(individuals, np.int64),
-        np.zeros(individuals, np.int64),
-        np.zeros(individuals),
+        np.zeros(len(weight), np.int64),
+        weight,
+        not layout.merge,
         np.zeros(len(layout.group_start), np.int64),
-        np.zeros((blocks, alleles + 1, individuals + _FIRST_COUNTS + 8)),
-        np.zeros((blocks, alleles + 1), np.int64),
-        np.zeros((alleles + 1, individuals), np.uint32),
-        np.zeros(individuals),
-        np.zeros(individuals),
+        unit_table(layout, alleles + 1),
+        unit_table(layout),
+        unit_table(layout, alleles),
+        np.zeros(len(weight)),
+        unit_table(layout),
         np.zeros(alleles),
-        np.zeros((2, individuals)),
-        np.zeros(individuals),
-        np.zeros(individuals),
-        np.zeros(max(_SHARED_COUNTS, 1 << (2 * individuals).bit_length()), np.int32),
+        unit_table(layout, 2),
+        unit_table(layout),
+        unit_table(layout),
+        np.zeros((2, individuals), np.int64),
+        np.zeros(1 << (2 * max(individuals, _SHARE_BINS)).bit_length(), np.int32),
     )
 
 
 class Tables(NamedTuple):
-    """The three steps at the current parameters: likelihood × prior → posterior."""
+    """The three steps at the current parameters: likelihood × prior → posterior.
 
-    likelihood: Floats  # [genotype, unit] given no outlier, in units of exp(log_scale)
-    outlier_likelihood: Floats  # [unit] in the same units
-    log_scale: Floats  # [unit]
-    prior: Floats  # [genotype, unit] given everything but the unit's own reads
-    posterior: Floats  # [genotype, unit] of the genotype and no outlier
-    outlier: Floats  # [unit] posterior of being one
-    whole: Floats  # [state, unit] its part of `likelihood`, and then of `posterior`
-    binomial_part: Floats  # [state, unit] the same without stray reads
-    not_binomial: Floats  # [unit] posterior of being an outlier or having stray reads
-    log_marginal: Floats  # [unit] less log_scale
-    scores: Floats  # [parameter, unit] slope of the unit's log-likelihood
-    gamma: Floats  # [log Γ or ψ, genotype × allele × slot] for the read likelihood
-    slopes: Floats  # [block, genotype, allele, parameter] of the Dirichlet's parameters
-    scratch: Floats  # [row, unit or allele]
+    Each unit's likelihoods are over that of its likeliest state.
+    """
+
+    likelihood: Floats32  # [genotype, unit] given no outlier
+    outlier_likelihood: Floats32  # [unit]
+    prior: Floats32  # [genotype, unit] given everything but the unit's own reads
+    marginal: Floats32  # [unit] the likelihood under that prior
+    posterior: Floats32  # [genotype, unit] an outlier's is its prior
+    outlier: Floats32  # [unit] posterior of being one
+    to_posterior: Floats32  # [genotype, unit] turns a part of the likelihood into its posterior
+    scores: Floats32  # [parameter, unit] slope of the unit's log-likelihood
+    active: NDArray[np.uint32]  # [span, state] first, those that can explain one of its units
+    actives: Ints  # [span] how many they are
+    # The parts of `likelihood`, and what their slopes are made from. Only active states have them.
+    whole: Floats32  # [state, unit] at first the log of the Dirichlet-multinomial
+    binomial_part: Floats32  # [state, unit] without stray reads
+    by_depth: Floats32  # [state, unit] slope of `whole` in the mean log depth
+    pull: Floats32  # [state, allele, unit] slope of that log in the Dirichlet's parameter, less:
+    common_pull: Floats32  # [unit] what is the same for all states and alleles
+    dirichlet: Floats32  # [block, state, allele, column] see likelihood.py
+    slopes: Floats32  # [block, state, allele, one of ReadModel.of_shares] of those parameters
+    states: Floats32  # [block, state, column] see artefacts.py
+    scratch: Floats32  # [row, unit]
+    of_alleles: Floats  # [row, allele] scratch
 
 
-def allocate_tables(layout: Layout, parameters: int, states: int) -> Tables:
+def allocate_tables(
+    layout: Layout, parameters: int, states: int, slopes: int, columns: tuple[int, int]
+) -> Tables:
+    """`columns` are those of `dirichlet` and of `states`."""
     blocks, genotypes, alleles = layout.copies.shape
-    units = len(layout.members)
-    slots = (states * alleles + 1) * (units + blocks * (_FIRST_COUNTS + 8))
+    spans = len(unit_table(layout)) // WIDTH
+    rows = {
+        (): "outlier_likelihood marginal outlier common_pull",
+        (genotypes,): "likelihood prior posterior to_posterior",
+    }.items()
     return Tables(
-        padded_zeros(states, units),
-        padded_zeros(units),
-        padded_zeros(units),
-        padded_zeros(genotypes, units),
-        padded_zeros(genotypes, units),
-        padded_zeros(units),
-        padded_zeros(states, units),
-        padded_zeros(states, units),
-        padded_zeros(units),
-        padded_zeros(units),
-        padded_zeros(parameters, units),
-        np.zeros((2, slots)),
-        np.zeros((blocks, states, alleles, max(2 * alleles + 2, parameters))),
-        padded_zeros(4, max(units, alleles)),
+        **{name: unit_table(layout, *shape) for shape, names in rows for name in names.split()},
+        **{name: unit_table(layout, states) for name in ("whole", "binomial_part", "by_depth")},
+        scores=unit_table(layout, parameters),
+        active=np.zeros((spans, states), np.uint32),
+        actives=np.zeros(spans, np.int64),
+        pull=unit_table(layout, states, alleles),
+        dirichlet=np.zeros((blocks, states, alleles, columns[0]), np.float32),
+        slopes=np.zeros((blocks, states, alleles, slopes), np.float32),
+        states=np.zeros((blocks, states, columns[1]), np.float32),
+        scratch=unit_table(layout, 5),
+        of_alleles=np.zeros((slopes + 3, alleles)),
     )
+
+
+@subroutine
+def clear(table: Floats32) -> None:
+    for row in range(len(table)):
+        for u in range(0, table.shape[1], WIDTH):
+            store(0.0, table, row, u)
 
 
 @inlined
@@ -151,23 +191,48 @@ def block_units(layout: Layout, units: Units, block: int) -> tuple[int, int]:
 
 @inlined
 def log_factorial(n: int) -> float:
-    return _LOG_FACTORIAL[n] if n < _SHARED_COUNTS else math.lgamma(n + 1.0)
+    return _LOG_FACTORIAL[n] if n < _TABULATED else math.lgamma(n + 1.0)
+
+
+@subroutine
+def _sort_members(layout: Layout, reads: Ints32, units: Units) -> None:
+    """Into order[0]: by group, then thin reads first, then by share. Two counting sorts."""
+    size, bin_of, place = reads.shape[1], units.of_individual, units.lookup
+    thin = 0.0
+    for individual in range(size):
+        thin += _THIN / size * (0.0 + reads[0, individual] + reads[1, individual])
+    for key in range(2 * _SHARE_BINS + 1):
+        place[key] = 0
+    for individual in range(size):
+        depth = 0.5 + reads[0, individual] + reads[1, individual]
+        key = int(_SHARE_BINS * reads[1, individual] / depth) + _SHARE_BINS * (depth > thin)
+        bin_of[individual] = key
+        place[key + 1] += 1
+    for key in range(2 * _SHARE_BINS):
+        place[key + 1] += place[key]
+    for individual in range(size):
+        units.order[1, place[bin_of[individual]]] = individual
+        place[bin_of[individual]] += 1
+    for group in range(len(layout.group_block)):
+        place[group] = layout.group_start[group]
+    for individual in units.order[1]:
+        units.order[0, place[layout.group[individual]]] = individual
+        place[layout.group[individual]] += 1
 
 
 @subroutine
 def merge_units(layout: Layout, reads: Ints32, units: Units) -> None:
     """Find the units of reads[allele, individual], through a hash table with open addressing."""
+    _sort_members(layout, reads, units)
     table = units.lookup
-    mask = 1
-    while mask < 2 * len(layout.members):
-        mask = 2 * mask + 1
-    for i in range(mask + 1):
+    mask = len(table) - 1
+    for i in range(len(table) if layout.merge else 0):
         table[i] = -1
     count = 0
     for group in range(len(layout.group_block)):
         first = units.group_start[group] = count
         for i in range(layout.group_start[group], layout.group_start[group + 1]):
-            individual = layout.members[i]
+            individual = units.order[0, i]
             unit = -1
             if layout.merge:
                 key = 0
@@ -192,56 +257,51 @@ def merge_units(layout: Layout, reads: Ints32, units: Units) -> None:
                 units.weight[unit] = 0.0
             units.weight[unit] += 1.0
             units.of_individual[individual] = unit
+        while count % WIDTH and group + 1 == layout.block_start[layout.group_block[group] + 1]:
+            units.member[count], units.weight[count] = 0, 0.0
+            count += 1
     units.group_start[-1] = count
 
 
 @subroutine
-def index_counts(layout: Layout, reads: Ints32, units: Units) -> None:
-    """List each block's distinct counts, and compute what depends on the counts alone."""
-    alleles = len(reads)
-    seen = units.lookup
-    for block in range(len(layout.ploidy)):
-        start, stop = block_units(layout, units, block)
-        for allele in range(alleles + 1):
-            counts = units.counts[block, allele]
-            for i in range(_FIRST_COUNTS):
-                counts[i] = seen[i] = i
-            slots = _FIRST_COUNTS
-            for unit in range(start, stop):
-                count = 0
-                for part in range(alleles):
-                    if allele in (part, alleles):
-                        count += reads[part, units.member[unit]]
-                # `seen` is never cleared: an entry holds only if its slot points back to it.
-                slot = seen[min(count, _SHARED_COUNTS - 1)]
-                if slot < 0 or slot >= slots or counts[slot] != count:
-                    slot = seen[min(count, _SHARED_COUNTS - 1)] = slots
-                    counts[slot] = count
-                    slots += 1
-                units.slot[allele, unit] = slot
-            # Whole SIMD vectors leave no scalar remainder.
-            while slots % 4:
-                counts[slots] = 0.0
-                slots += 1
-            units.slots[block, allele] = slots
+def tabulate_reads(reads: Ints32, outlier_shape: int, units: Units) -> float:
+    """Compute what depends on the counts alone; return what the log-likelihoods leave out.
 
+    An outlier's shares are Dirichlet, with every parameter at `outlier_shape`.
+    """
+    alleles, size, counts = len(reads), units.group_start[-1], units.counts
+    for u in range(size):
+        depth = 0
+        for allele in range(alleles):
+            depth += reads[allele, units.member[u]]
+        kept = min(units.weight[u], 1.0 if depth < _MOST_DEPTH else _MOST_DEPTH / depth)
+        counts[alleles, u] = 0.0
+        for allele in range(alleles):
+            counts[allele, u] = np.ceil(kept * reads[allele, units.member[u]])
+            counts[alleles, u] += counts[allele, u]
     for allele in range(alleles):
         units.pooled_share[allele] = 0.0
-    covered = 1e-300
-    for unit in range(units.group_start[-1]):
-        depth, log_orderings = 0, 0.0
+        for u in range(0, size, WIDTH):
+            depth = larger(load(counts, alleles, u), 1)
+            store(log(larger(load(counts, allele, u), 1) / depth), units.log_share, allele, u)
+            store(load(counts, 1, u) / depth, units.alt_share, u)
+
+    extra, all_extra = outlier_shape - 1, alleles * outlier_shape - 1
+    normaliser = log_factorial(all_extra) - alleles * log_factorial(extra)
+    left_out, covered = 0.0, 1e-300
+    for u in range(size):
+        depth, weight = int(counts[alleles, u]), float(units.weight[u])
+        orderings, best_fit = log_factorial(depth), 0.0
+        as_outlier = normaliser - log_factorial(depth + all_extra)
         for allele in range(alleles):
-            depth += reads[allele, units.member[unit]]
-            log_orderings -= log_factorial(reads[allele, units.member[unit]])
-        units.log_orderings[unit] = log_orderings + log_factorial(depth)
-        # An outlier's shares are uniform on the simplex (Gerard et al., eq. 16).
-        units.log_outlier[unit] = (
-            log_factorial(alleles - 1) - log_factorial(depth + alleles - 1) - log_orderings
-        )
-        if depth:
-            covered += units.weight[unit]
-            for allele in range(alleles):
-                share = reads[allele, units.member[unit]] / depth
-                units.pooled_share[allele] += units.weight[unit] * share
+            count = int(counts[allele, u])
+            orderings -= log_factorial(count)
+            as_outlier += log_factorial(count + extra)
+            best_fit += count * np.float64(units.log_share[allele, u])
+            units.pooled_share[allele] += weight * count / max(depth, 1)
+        units.best_fit[u], units.log_outlier[u] = best_fit, as_outlier - best_fit
+        left_out += weight * (orderings + best_fit)
+        covered += weight * (depth > 0)
     for allele in range(alleles):
         units.pooled_share[allele] /= covered
+    return left_out

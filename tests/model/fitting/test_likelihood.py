@@ -31,11 +31,24 @@ def evaluate(fitter, reads, x, parent_frequency=None):
     fits = fitter.fit(reads, start=start, parent_frequency=parent_frequency, climb=False)
     climb = allocate_climb(len(x))
     search = fitter.search._replace(warm=True, tolerance=np.inf, probe=0.0)
-    modes = allocate_modes(search, len(x), *fits.posterior.shape[1:])
+    modes = allocate_modes(search, len(x), fitter.prior.layout)
     prior = fitter.prior.compiled(parent_frequency)
     kernel = engine.kernel_for(prior)
     kernel(prior, fitter.site(), fitter.parameters, search, climb, modes, reads, fits)
     return fits, climb.gradient
+
+
+def finite_differences(fitter, reads, x, parent_frequency=None):
+    """In the free parameters. Single precision needs long steps, so they are of fourth order."""
+    step, offsets, weights = 0.03, (-2, -1, 1, 2), np.array([1, -8, 8, -1]) / 12
+    heights = [
+        [
+            evaluate(fitter, reads, x + n * step * along, parent_frequency)[0].log_likelihood[0]
+            for n in offsets
+        ]
+        for along in np.eye(len(x))[fitter.parameters.free]
+    ]
+    return pytest.approx(heights @ weights / step, abs=1e-3, rel=1e-3)
 
 
 def unrelated(ploidy, count=12):
@@ -66,10 +79,12 @@ def test_likelihood_and_posterior_are_scipys(ploidy, depth, overdispersion):
     regular = 0.97 * prior * beta_binomial(*reads, ploidy, 0.7, overdispersion, 0.01)
     outlier = 0.03 / (reads.sum(axis=0) + 1)
     marginal = regular.sum(axis=1) + outlier
-    assert fits.log_likelihood[0] == pytest.approx(np.log(marginal).sum(), abs=1e-5)
-    assert fits.outlier[0] == pytest.approx(outlier / marginal, abs=1e-5)
+    # Rounding grows with the reads; and a state that is left out has under 1 % of an outlier's.
+    slack = 1e-5 + 4e-8 * depth + 0.007 * (depth > 1) * (outlier / marginal > 0.99).any()
+    assert fits.log_likelihood[0] == pytest.approx(np.log(marginal).sum(), abs=5 * slack)
+    assert fits.outlier[0] == pytest.approx(outlier / marginal, abs=slack)
     expected = (regular + outlier[:, None] * prior) / marginal[:, None]
-    assert pytest.approx(expected, abs=1e-5) == fits.posterior[0].T
+    assert pytest.approx(expected, abs=slack) == fits.posterior[0].T
 
 
 def test_three_alleles_are_dirichlet_multinomial():
@@ -163,13 +178,9 @@ def test_gradient_is_the_finite_difference(name):
     x = fitter.parameters.mean + free * rng.uniform(-0.3, 0.3, len(free))
     reads = random_reads(rng, len(cohort.names), 12, alleles)
     parent = np.array([0.3]) if model == "allo" else None
-
-    def height(point):
-        return evaluate(fitter, reads, point, parent)[0].log_likelihood[0]
-
-    steps = 1e-4 * np.eye(len(x))[free]
-    numeric = [(height(x + step) - height(x - step)) / 2e-4 for step in steps]
-    assert evaluate(fitter, reads, x, parent)[1][free] == pytest.approx(numeric, abs=2e-4)
+    assert evaluate(fitter, reads, x, parent)[1][free] == finite_differences(
+        fitter, reads, x, parent
+    )
 
 
 def test_the_climb_ends_at_least_as_high_as_scipys():
@@ -207,12 +218,7 @@ def test_gradient_with_artefacts(cohort, depth, kind):
     x = fitter.parameters.mean + free * rng.uniform(-0.3, 0.3, len(free))
     reads = random_reads(rng, len(cohort.names), 40)
     reads[:, :3] = [[0, 97, 2], [0, 3, 60]]
-
-    def height(point):
-        return evaluate(fitter, reads, point)[0].log_likelihood[0]
-
-    numeric = [(height(x + step) - height(x - step)) / 2e-4 for step in 1e-4 * np.eye(len(x))[free]]
-    assert evaluate(fitter, reads, x)[1][free] == pytest.approx(numeric, abs=2e-4)
+    assert evaluate(fitter, reads, x)[1][free] == finite_differences(fitter, reads, x)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -277,8 +283,7 @@ def test_an_unnamed_cross_is_the_sum_over_its_shapes():
     )
     assert fits.log_likelihood[0] == pytest.approx(np.log(support.sum()))
     assert fits.posterior[0] == pytest.approx(posterior, abs=1e-5)
-    moved = evaluate(fitter, reads, x + 1e-6 * np.eye(len(x))[3])[0].log_likelihood[0]
-    assert gradient[3] == pytest.approx((moved - fits.log_likelihood[0]) / 1e-6, rel=1e-3)
+    assert gradient[fitter.parameters.free] == finite_differences(fitter, reads, x)
 
 
 def test_a_family_draws_its_null_copies_from_its_parents():
@@ -295,5 +300,36 @@ def test_a_family_draws_its_null_copies_from_its_parents():
     expected = np.log((stats.binom.pmf(range(5), 4, 0.5) + 0.002 / 5) @ likelihood).sum()
     fits, gradient = evaluate(fitter, reads, x)
     assert fits.log_likelihood[0] == pytest.approx(expected, abs=0.01)
-    moved = evaluate(fitter, reads, x + 1e-6 * np.eye(len(x))[6])[0].log_likelihood[0]
-    assert gradient[6] == pytest.approx((moved - fits.log_likelihood[0]) / 1e-6, rel=1e-3)
+    step = 0.01 * np.eye(len(x))[6]
+    low, high = (evaluate(fitter, reads, x + n * step)[0].log_likelihood[0] for n in (-1, 1))
+    assert gradient[6] == pytest.approx((high - low) / 0.02, abs=2e-3)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_many_deep_samples_lose_nothing_to_the_states_that_are_left_out(seed):
+    """Several spans of units, two ploidies, and depths from none to thousands."""
+    rng = np.random.default_rng(seed)
+    cohort, (spread, error) = unrelated([6, 2], 150), 10 ** rng.uniform([-5, -4], [-1, -2])
+    depth = rng.poisson(rng.choice([0, 3, 100, 2000], 150, p=[0.02, 0.08, 0.6, 0.3]))
+    share = rng.binomial(cohort.ploidy, 0.3) / cohort.ploidy
+    share = np.where(rng.random(150) < 0.05, rng.random(150), share).clip(error, 1 - error)
+    alt = rng.binomial(depth, rng.beta(share / spread, (1 - share) / spread))
+    reads, x = np.array([depth - alt, alt]), [*logit([spread, 0.01, error]), 0, logit(0.3)]
+    fits, _ = evaluate(ModeSearch(cohort, Settings(), Learned("hw")), reads, x)
+
+    expected = 0
+    for ploidy in (2, 6):
+        own, prior = cohort.ploidy == ploidy, stats.binom.pmf(range(ploidy + 1), ploidy, 0.3)
+        regular = 0.99 * beta_binomial(*reads[:, own], ploidy, 1, spread, error)
+        joint = prior * (regular + 0.01 / (depth[own, None] + 1))
+        expected += np.log(joint.sum(axis=1)).sum()
+        posterior = fits.posterior[0, : ploidy + 1, own]
+        assert posterior == pytest.approx(joint / joint.sum(axis=1, keepdims=True), abs=1e-3)
+    assert fits.log_likelihood[0] == pytest.approx(expected, abs=3e-3)
+
+
+def test_the_deepest_reads_are_called_as_their_ratio_says():
+    dosage = np.arange(40) % 5
+    reads = np.array([4 - dosage, dosage]) * 250_000_000 + 1000
+    fits = ModeSearch(unrelated(4, 40), Settings(), Learned("hw", priors={})).fit(reads[None])
+    assert fits.posterior[0, dosage, np.arange(40)].min() > 0.99

@@ -7,7 +7,6 @@ from polygeno.core.arrays import Floats
 from polygeno.jit.compiling import subroutine
 from polygeno.model.priors.families.gametes import Meiosis, mix_gametes
 from polygeno.model.priors.families.pedigree import (
-    NEGLIGIBLE,
     STRAY,
     Graph,
     PedigreeBeliefs,
@@ -15,6 +14,7 @@ from polygeno.model.priors.families.pedigree import (
     family_parents,
     split_pair,
 )
+from polygeno.model.priors.shared_shapes import NEGLIGIBLE, shape_slopes
 from polygeno.model.reads.likelihood import outlier_share
 from polygeno.model.reads.units import Layout, Tables, Units
 
@@ -55,16 +55,13 @@ def meiosis_gradient(
         mother, father = family_parents(graph, family)
         start, stop = child_units(graph, units, family)
         first_child = graph.edge_start[family] + 2 - graph.selfed[family]
-        weight, pull = units.weight[start:stop], beliefs.scratch[0]
+        chances, pull = beliefs.chances[family], beliefs.scratch[0, : graph.child_dosages[family]]
         for pair in range(graph.pairs[family]):
             if beliefs.belief[family, pair] < NEGLIGIBLE:
                 continue
-            marginal = beliefs.marginal[pair, start:stop]
-            for dosage in range(graph.child_dosages[family]):
-                likelihood, total = tables.likelihood[dosage, start:stop], 0.0
-                for u in range(stop - start):
-                    total += weight[u] * likelihood[u] / marginal[u]
-                total *= 1 - outliers
+            shape_slopes(chances, pair, outliers, units, start, stop, tables, pull)
+            for dosage in range(len(pull)):
+                total = pull[dosage]
                 for edge in range(first_child, graph.edge_start[family + 1]):
                     total += beliefs.to_family[edge, dosage] / beliefs.through[edge, pair]
                 pull[dosage] = (1 - STRAY) * beliefs.belief[family, pair] * total

@@ -11,18 +11,24 @@ the dosage after selfing.
 import math
 from typing import NamedTuple
 
-from polygeno.core.arrays import Floats, Ints
+from polygeno.core.arrays import Floats, Floats32, Ints
 from polygeno.jit.compiling import inlined, spliced, subroutine
-from polygeno.jit.vectormath import log
-from polygeno.model.priors.curves import PRIOR_FLOOR, Population
+from polygeno.jit.lanes import WIDTH, load, store, where_positive
+from polygeno.jit.vectormath import exp
+from polygeno.model.priors.curves import Population
 from polygeno.model.priors.families.gametes import Meiosis
+from polygeno.model.priors.shared_shapes import (
+    fill_from_shapes,
+    log_product,
+    weigh_shapes,
+    weights_until,
+)
 from polygeno.model.reads.likelihood import outlier_share
 from polygeno.model.reads.units import Tables, Units
 
 # Share of offspring whose dosage is uniform, whatever their parents'. It is updog's.
 STRAY = 0.001
 _MAX_ROUNDS = 40
-NEGLIGIBLE = 1e-11
 _TINY = 1e-100
 
 
@@ -45,7 +51,7 @@ class Graph(NamedTuple):
 
 
 class PedigreeBeliefs(NamedTuple):
-    marginal: Floats  # [pair, unit] likelihood of a child's reads
+    chances: Floats32  # [family, pair, dosage] of a child, strays included
     support: Floats  # [family, pair] of all its childless children, scaled
     belief: Floats  # [family, pair]
     own: Floats  # [parent, dosage] prior × likelihood
@@ -53,6 +59,8 @@ class PedigreeBeliefs(NamedTuple):
     to_family: Floats  # [edge, dosage]
     through: Floats  # [edge, pair] what that edge says of each pair
     scratch: Floats  # [row, dosage]
+    distinct: Ints  # [pair] scratch
+    free: Floats32  # [1, dosage] a shape that no pair need give; scratch
 
 
 class PedigreePrior(NamedTuple):
@@ -97,40 +105,25 @@ def _rescale(values: Floats) -> float:
 def _weigh_pairs(
     graph: Graph, beliefs: PedigreeBeliefs, units: Units, outliers: float, tables: Tables
 ) -> float:
-    """Fill `marginal` and `support`; return the log of what was scaled out."""
+    """Fill `chances` and `support`; return the log of what was scaled out."""
     log_scale = 0.0
     for family in range(len(graph.pairs)):
         start, stop = child_units(graph, units, family)
-        size, dosages = stop - start, graph.child_dosages[family]
-        weight, anyway = units.weight[start:stop], tables.scratch[0]
-        as_outlier = tables.outlier_likelihood[start:stop]
-        for u in range(size):
-            anyway[u] = outliers * as_outlier[u]
-        for dosage in range(dosages):
-            likelihood = tables.likelihood[dosage, start:stop]
-            for u in range(size):
-                anyway[u] += (1 - outliers) * STRAY / dosages * likelihood[u]
-        support, top = beliefs.support[family], -1e300
+        chances, dosages = beliefs.chances[family], graph.child_dosages[family]
+        support, distinct, top = beliefs.support[family], 0, -1e300
         for pair in range(graph.pairs[family]):
-            if graph.twin[family, pair] < pair:
-                support[pair] = support[graph.twin[family, pair]]
-                continue
-            marginal = beliefs.marginal[pair, start:stop]
-            for u in range(size):
-                marginal[u] = anyway[u]
             for dosage in range(dosages):
-                chance = (1 - outliers) * (1 - STRAY) * graph.offspring[family, pair, dosage]
-                if chance:
-                    likelihood = tables.likelihood[dosage, start:stop]
-                    for u in range(size):
-                        marginal[u] += chance * likelihood[u]
-            total = 0.0
-            for u in range(size):
-                total += weight[u] * log(marginal[u])
-            support[pair] = total
-            top = max(top, total)
+                chance = graph.offspring[family, pair, dosage]
+                chances[pair, dosage] = (1 - STRAY) * chance + STRAY / dosages
+            beliefs.distinct[distinct] = pair
+            distinct += graph.twin[family, pair] == pair
+        pairs = beliefs.distinct[:distinct]
+        weigh_shapes(chances, pairs, dosages, outliers, units, start, stop, tables, support)
+        for pair in pairs:
+            top = max(top, support[pair])
         for pair in range(graph.pairs[family]):
-            support[pair] = math.exp(max(support[pair] - top, -200.0))
+            twin = graph.twin[family, pair]
+            support[pair] = support[twin] if twin < pair else exp(max(support[pair] - top, -200.0))
         log_scale += top
     return log_scale
 
@@ -205,40 +198,6 @@ def _update_family(graph: Graph, beliefs: PedigreeBeliefs, family: int) -> tuple
     return log_total, change
 
 
-@subroutine
-def _fill_children(graph: Graph, beliefs: PedigreeBeliefs, units: Units, tables: Tables) -> None:
-    """Each childless child's prior: the offspring of each pair, its own reads divided out."""
-    for family in range(len(graph.pairs)):
-        start, stop = child_units(graph, units, family)
-        size, dosages = stop - start, graph.child_dosages[family]
-        share, total = tables.scratch[0], tables.scratch[1]
-        for u in range(size):
-            total[u] = 0.0
-        for dosage in range(dosages):
-            prior = tables.prior[dosage, start:stop]
-            for u in range(size):
-                prior[u] = 0.0
-        for pair in range(graph.pairs[family]):
-            belief = beliefs.belief[family, pair]
-            if belief < NEGLIGIBLE:
-                continue
-            marginal = beliefs.marginal[graph.twin[family, pair], start:stop]
-            for u in range(size):
-                share[u] = belief / marginal[u]
-                total[u] += share[u]
-            for dosage in range(dosages):
-                chance, prior = (
-                    graph.offspring[family, pair, dosage],
-                    tables.prior[dosage, start:stop],
-                )
-                for u in range(size if chance else 0):
-                    prior[u] += chance * share[u]
-        for dosage in range(dosages):
-            prior = tables.prior[dosage, start:stop]
-            for u in range(size):
-                prior[u] = (1 - STRAY) * prior[u] / total[u] + STRAY / dosages
-
-
 @spliced
 def fill_pedigree(pedigree: PedigreePrior, units: Units, x: Floats, tables: Tables) -> float:
     """Write the priors of parents and children; return their log-likelihood less `log_scale`.
@@ -281,19 +240,24 @@ def fill_pedigree(pedigree: PedigreePrior, units: Units, x: Floats, tables: Tabl
             others[dosage] = tables.prior[dosage, unit]
         _gather(graph, beliefs.to_parent, parent, -1, others)
         for dosage in range(len(others)):
-            tables.prior[dosage, unit] = others[dosage] + PRIOR_FLOOR**2
-    _fill_children(graph, beliefs, units, tables)
+            tables.prior[dosage, unit] = others[dosage]
+    for family in range(families):
+        start, stop = child_units(graph, units, family)
+        belief, dosages = beliefs.belief[family, : graph.pairs[family]], graph.child_dosages[family]
+        fill_from_shapes(beliefs.chances[family], dosages, belief, outliers, start, stop, tables)
     return log_likelihood + log_families
 
 
 @subroutine
 def counted_twice(graph: Graph, units: Units, tables: Tables) -> float:
-    """The part of `apply_bayes`'s sum that `fill_pedigree` has already accounted for."""
+    """The part of the marginals' product that `fill_pedigree` has already accounted for."""
     total = 0.0
     for parent in range(len(graph.group)):
-        total += tables.log_marginal[units.group_start[graph.group[parent]]]
+        total += math.log(tables.marginal[units.group_start[graph.group[parent]]])
     for family in range(len(graph.pairs)):
         start, stop = child_units(graph, units, family)
-        for unit in range(start, stop):
-            total += units.weight[unit] * tables.log_marginal[unit]
+        for u in range(start, stop, WIDTH):
+            marginal = where_positive(weights_until(units, u, stop), load(tables.marginal, u), 1)
+            store(marginal, tables.scratch, 0, u)
+        total += log_product(tables.scratch[0], units, start, stop)
     return total

@@ -4,7 +4,6 @@ import math
 
 from polygeno.core.arrays import Floats
 from polygeno.jit.compiling import subroutine
-from polygeno.jit.vectormath import log
 from polygeno.model.priors.families.pedigree import (
     STRAY,
     Graph,
@@ -13,6 +12,7 @@ from polygeno.model.priors.families.pedigree import (
     family_parents,
     split_pair,
 )
+from polygeno.model.priors.shared_shapes import shape_slopes, weigh_shapes
 from polygeno.model.reads.units import Tables, Units
 
 STATISTIC, FREEDOM, FIRST_PARENT = 0, 1, 2
@@ -29,49 +29,34 @@ def _test_family(
     units: Units,
     tables: Tables,
     outliers: float,
-    free: Floats,
+    beliefs: PedigreeBeliefs,
 ) -> tuple[float, float]:
     """Twice the log-likelihood that free dosage frequencies gain, and the degrees of freedom.
 
     Frequencies estimated at zero are not counted (Susko 2013), since they lie on the boundary.
     """
-    size, dosages = stop - start, len(expected)
-    weight, marginal = units.weight[start:stop], tables.scratch[0]
-    as_outlier = tables.outlier_likelihood[start:stop]
-    null = gain = children = 0.0
+    dosages, free = len(expected), beliefs.free
+    counts = beliefs.scratch[0, :dosages]
+    only = beliefs.distinct[:1]  # the first pair is its own twin, so this is [0]
+    null = gain = 0.0
     for step in range(_EM_STEPS + 1):
         for dosage in range(dosages if step < 2 else 0):
             # EM cannot leave zero, so it starts further from it than the null lies.
             stray = 0.02 if step else STRAY
-            free[dosage] = (1 - stray) * expected[dosage] + stray / dosages
-        for u in range(size):
-            marginal[u] = outliers * as_outlier[u]
-        for dosage in range(dosages):
-            chance, likelihood = (
-                (1 - outliers) * free[dosage],
-                tables.likelihood[dosage, start:stop],
-            )
-            for u in range(size):
-                marginal[u] += chance * likelihood[u]
+            free[0, dosage] = (1 - stray) * expected[dosage] + stray / dosages
         if step in (0, _EM_STEPS):
-            total = 0.0
-            for u in range(size):
-                total += weight[u] * log(marginal[u])
-            gain, null = total - null, total
-        for u in range(size):
-            marginal[u] = weight[u] / marginal[u]
+            weigh_shapes(free, only, dosages, outliers, units, start, stop, tables, counts)
+            gain, null = counts[0] - null, counts[0]
+        shape_slopes(free, 0, outliers, units, start, stop, tables, counts)
         children = 1e-300
         for dosage in range(dosages):
-            likelihood, total = tables.likelihood[dosage, start:stop], 0.0
-            for u in range(size):
-                total += marginal[u] * likelihood[u]
-            free[dosage] *= total
-            children += free[dosage]
+            counts[dosage] *= free[0, dosage]
+            children += counts[dosage]
         for dosage in range(dosages):
-            free[dosage] = free[dosage] / children + 1e-30
+            free[0, dosage] = counts[dosage] / children + 1e-9
     freedom = -1.0
     for dosage in range(dosages):
-        freedom += expected[dosage] > 0 or free[dosage] * children > _SEEN
+        freedom += expected[dosage] > 0 or counts[dosage] > _SEEN
     return 2 * max(gain, 0.0), freedom
 
 
@@ -118,7 +103,8 @@ def report_families(
                 likeliest = pair
         if stop > start:
             expected = graph.offspring[family, likeliest, : graph.child_dosages[family]]
-            free = beliefs.scratch[0]
-            statistic, freedom = _test_family(expected, start, stop, units, tables, outliers, free)
+            statistic, freedom = _test_family(
+                expected, start, stop, units, tables, outliers, beliefs
+            )
             out[STATISTIC] += statistic
             out[FREEDOM] += freedom

@@ -199,7 +199,7 @@ def allocate_beliefs(graph: Graph, layout: Layout) -> PedigreeBeliefs:
     families, pairs, _ = graph.offspring.shape
     edges, dosages = len(graph.edge_parent), layout.copies.shape[1]
     return PedigreeBeliefs(
-        np.zeros((pairs, len(layout.members))),
+        np.zeros(graph.offspring.shape, np.float32),
         np.zeros((families, pairs)),
         np.zeros((families, pairs)),
         np.zeros((len(graph.group), dosages)),
@@ -207,4 +207,6 @@ def allocate_beliefs(graph: Graph, layout: Layout) -> PedigreeBeliefs:
         np.zeros((edges, dosages)),
         np.zeros((edges, pairs)),
         np.zeros((1, dosages)),
+        np.zeros(pairs, np.int64),
+        np.zeros((1, dosages), np.float32),
     )

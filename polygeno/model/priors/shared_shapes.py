@@ -1,0 +1,131 @@
+"""Units that all draw their dosage from one *shape*, such as the offspring of a pair of parents.
+
+Which shape it is has to be summed over outside the product over the units. `chances` are
+[shape, dosage].
+"""
+
+import math
+
+from polygeno.core.arrays import Floats, Floats32, Ints
+from polygeno.jit.compiling import inlined, subroutine
+from polygeno.jit.lanemath import log, log_total, split
+from polygeno.jit.lanes import (
+    WIDTH,
+    Lanes,
+    countdown,
+    load,
+    smaller,
+    splat,
+    store,
+    total,
+    where_positive,
+)
+from polygeno.model.reads.units import Tables, Units
+
+# A shape with less of the posterior changes no prior.
+NEGLIGIBLE = 1e-11
+# Shapes that share a pass over the likelihoods.
+_AT_ONCE = 4
+
+
+@inlined
+def _likelihood(
+    chances: Floats32, shape: int, dosages: int, outliers: float, tables: Tables, u: int
+) -> Lanes:
+    mixed = splat(0)
+    for dosage in range(dosages):
+        mixed += chances[shape, dosage] * load(tables.likelihood, dosage, u)
+    return outliers * load(tables.outlier_likelihood, u) + (1 - outliers) * mixed
+
+
+@inlined
+def weights_until(units: Units, u: int, stop: int) -> Lanes:
+    return where_positive(countdown(stop - u), load(units.weight, u), 0)
+
+
+@subroutine
+def log_product(values: Floats32, units: Units, start: int, stop: int) -> float:
+    """Over the individuals of these units. Lanes without `weights_until` must hold 1."""
+    logs, mantissa, power = splat(0), splat(1), splat(0)
+    for u in range(start, stop, WIDTH):
+        if units.are_single:  # then they can share one logarithm
+            mantissa, more = split(mantissa * load(values, u))
+            power += more
+        else:
+            logs += load(units.weight, u) * log(load(values, u))
+    return log_total(mantissa) + total(power) * math.log(2) if units.are_single else total(logs)
+
+
+@subroutine
+def weigh_shapes(
+    chances: Floats32, shapes: Ints, dosages: int, outliers: float, units: Units, start: int,
+    stop: int, tables: Tables, out: Floats,
+) -> None:  # fmt: skip
+    """out[shapes] ← the log-likelihood of these units' reads, scaled as theirs are."""
+    regular, rows, last = tables.to_posterior, tables.scratch, len(shapes) - 1
+    for u in range(start, stop, WIDTH):
+        is_counted = smaller(weights_until(units, u, stop), 1)
+        as_outlier = outliers * load(tables.outlier_likelihood, u)
+        store(where_positive(is_counted, as_outlier, 1), rows, _AT_ONCE, u)
+        for dosage in range(dosages):
+            likelihood = load(tables.likelihood, dosage, u)
+            store((1 - outliers) * is_counted * likelihood, regular, dosage, u)
+    for first in range(0, len(shapes), _AT_ONCE):
+        of_one, of_two = chances[shapes[first]], chances[shapes[min(first + 1, last)]]
+        of_three = chances[shapes[min(first + 2, last)]]
+        of_four = chances[shapes[min(first + 3, last)]]
+        for u in range(start, stop, WIDTH):
+            one = two = three = four = load(rows, _AT_ONCE, u)
+            for dosage in range(dosages):
+                likelihood = load(regular, dosage, u)
+                one, two = one + of_one[dosage] * likelihood, two + of_two[dosage] * likelihood
+                three += of_three[dosage] * likelihood
+                four += of_four[dosage] * likelihood
+            store(one, rows, 0, u)
+            store(two, rows, 1, u)
+            store(three, rows, 2, u)
+            store(four, rows, 3, u)
+        for row in range(min(_AT_ONCE, len(shapes) - first)):
+            out[shapes[first + row]] = log_product(rows[row], units, start, stop)
+
+
+@subroutine
+def shape_slopes(
+    chances: Floats32, shape: int, outliers: float, units: Units, start: int, stop: int,
+    tables: Tables, out: Floats,
+) -> None:  # fmt: skip
+    """out[dosage] ← the slope of that log-likelihood in the shape's chance of the dosage."""
+    for u in range(start, stop, WIDTH):
+        share = load(units.weight, u) / _likelihood(chances, shape, len(out), outliers, tables, u)
+        store(where_positive(countdown(stop - u), share, 0), tables.scratch, 0, u)
+    for dosage in range(len(out)):
+        slope = splat(0)
+        for u in range(start, stop, WIDTH):
+            slope += load(tables.scratch, 0, u) * load(tables.likelihood, dosage, u)
+        out[dosage] = (1 - outliers) * total(slope)
+
+
+@subroutine
+def fill_from_shapes(
+    chances: Floats32, dosages: int, belief: Floats, outliers: float, start: int, stop: int,
+    tables: Tables,
+) -> None:  # fmt: skip
+    """Write each unit's prior: the shapes under `belief`, with the unit's own reads divided out."""
+    sums, earlier = tables.to_posterior, 0.0
+    for shape in range(len(belief)):
+        if not belief[shape] > NEGLIGIBLE:
+            continue
+        for u in range(start, stop, WIDTH):
+            share = belief[shape] / _likelihood(chances, shape, dosages, outliers, tables, u)
+            store(
+                share + where_positive(earlier, load(tables.scratch, 0, u), 0), tables.scratch, 0, u
+            )
+            for dosage in range(dosages):
+                before = where_positive(earlier, load(sums, dosage, u), 0)
+                store(before + chances[shape, dosage] * share, sums, dosage, u)
+        earlier = 1.0
+    for u in range(start, stop, WIDTH):
+        is_inside, per_whole = countdown(stop - u), 1 / load(tables.scratch, 0, u)
+        for dosage in range(dosages):
+            prior, other = load(sums, dosage, u) * per_whole, load(tables.prior, dosage, u)
+            store(where_positive(is_inside, prior, other), tables.prior, dosage, u)
