@@ -8,10 +8,14 @@ from typing import Any, TypeVar, cast
 
 import llvmlite.binding
 import numba
-from numba.core import event
-from numba.core.codegen import CPUCodegen, CPUCodeLibrary
+from numba import types
+from numba.core import compiler, event
+from numba.core.registry import cpu_target
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_builtin
 
 from polygeno.jit.cache import KernelCache
+from polygeno.jit.passes import ShortCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -22,7 +26,7 @@ _OPTIONS = {
     "no_cfunc_wrapper": True,
 }
 # Counting references to arrays costs more than the arithmetic of a small function.
-SUBROUTINE_OPTIONS = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True}
+_SUBROUTINE_OPTIONS = _OPTIONS | {"nopython": True, "_nrt": False, "no_cpython_wrapper": True}
 _SHORT_LOOPS = (
     "-force-vector-interleave=1", "-unroll-runtime=false", "-enable-epilogue-vectorization=false",
 )  # fmt: skip
@@ -36,27 +40,54 @@ def kernel(function: Function, variant: str = "", allocates: bool = True) -> Fun
     Call it with one combination of argument types only; for another, make a `variant`. One that
     neither `allocates` nor returns arrays compiles faster, and may take arrays from a subroutine.
     """
-    compiled = numba.njit(nogil=True, _nrt=allocates, **_OPTIONS)(function)
+    compiled = numba.njit(nogil=True, _nrt=allocates, pipeline_class=ShortCompiler, **_OPTIONS)(
+        function
+    )
     compiled._cache = KernelCache(function, variant)
     return cast(Function, compiled)
 
 
-def subroutine(function: Function) -> Function:
-    """Compile a function that only compiled code calls. It cannot allocate or return arrays."""
-    return cast(Function, numba.njit(**SUBROUTINE_OPTIONS)(function))
+@cache
+def _compile_part(function: Callable[..., Any], arguments: tuple[Any, ...], inline: bool) -> Any:
+    flags = compiler.Flags()
+    cpu_target.options.parse_as_flags(flags, _SUBROUTINE_OPTIONS | {"forceinline": inline})
+    flags.no_compile = True
+    contexts = cpu_target.typing_context, cpu_target.target_context
+    return compiler.compile_extra(
+        *contexts, function, arguments, None, flags, {}, pipeline_class=ShortCompiler
+    )
+
+
+def subroutine(
+    function: Function, inline: bool = False, choose: Callable[..., Any] | None = None
+) -> Function:
+    """Let compiled code call a function, which cannot allocate or return arrays.
+
+    `choose` takes the types of the arguments, and returns the function to compile for them.
+    """
+
+    def compiled(arguments: tuple[Any, ...]) -> Any:
+        return _compile_part(choose(*arguments) if choose else function, arguments, inline)
+
+    class Call(AbstractTemplate):
+        key = function
+
+        def generic(self, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
+            return None if keywords else compiled(arguments).signature.replace(pysig=None)
+
+    def call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        part = compiled(signature.args)
+        context.add_linking_libs(part.library.with_callees())
+        return context.call_internal(builder, part.fndesc, signature, arguments)
+
+    infer_global(function, types.Function(Call))
+    lower_builtin(function, types.VarArg(types.Any))(call)
+    return function
 
 
 def inlined(function: Function) -> Function:
-    """A subroutine that is always merged into its caller, so that loops over it vectorise."""
-    return cast(Function, numba.njit(forceinline=True, **SUBROUTINE_OPTIONS)(function))
-
-
-def spliced(function: Function) -> Function:
-    """A subroutine that is pasted into its caller before compiling.
-
-    numba optimises a function's whole call tree again at every level, so each level costs seconds.
-    """
-    return cast(Function, numba.njit(inline="always", **SUBROUTINE_OPTIONS)(function))
+    """A subroutine that is always merged into its caller, as one within a loop should be."""
+    return subroutine(function, inline=True)
 
 
 @cache
@@ -76,13 +107,6 @@ def start_sooner() -> None:
     if llvmlite.binding.llvm_version_info[0] <= _NEWEST_KNOWN_LLVM:
         for option in _SHORT_LOOPS:
             llvmlite.binding.set_option("polygeno", option)
-    # numba optimises each function alone before it optimises them all, for a sixth of the compile.
-    if hasattr(CPUCodeLibrary, "_optimize_functions") and hasattr(CPUCodegen, "target_data"):
-        CPUCodeLibrary._optimize_functions = _set_data_layout
-
-
-def _set_data_layout(library: Any, module: Any) -> None:
-    module.data_layout = str(library.codegen.target_data)
 
 
 def on_first_compile(notify: Callable[[], None]) -> None:

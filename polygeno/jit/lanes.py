@@ -16,6 +16,7 @@ from numba.np.arrayobj import populate_array
 
 from polygeno.core.arrays import Floats32
 from polygeno.jit.alignment import padded_zeros
+from polygeno.jit.passes import element_address
 
 WIDTH = 16
 _BYTES = 4 * WIDTH
@@ -181,8 +182,7 @@ def _address(context: Any, builder: Any, kinds: Any, array: Any, index: Any) -> 
         context.cast(builder, place, kind, types.intp)
         for place, kind in zip(cgutils.unpack_tuple(builder, index), kinds[1], strict=True)
     ]
-    array = context.make_array(kinds[0])(context, builder, array)
-    first = cgutils.get_item_pointer(context, builder, kinds[0], array, places)
+    first = element_address(context, builder, kinds[0], array, places)
     return builder.bitcast(first, VECTOR.as_pointer())
 
 

@@ -5,11 +5,10 @@ from functools import cache, partial
 from typing import Any, NamedTuple, cast
 
 import numpy as np
-from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from polygeno.core.arrays import Ints, Ints32
-from polygeno.jit.compiling import SUBROUTINE_OPTIONS, kernel
+from polygeno.jit.compiling import inlined, kernel, subroutine
 
 Bytes = NDArray[np.uint8]
 
@@ -29,9 +28,6 @@ unsigned: Callable[[int], int] = cast(Any, np.uint64)
 wide: Callable[[int], int] = cast(Any, np.int64)
 double: Callable[[float], float] = np.float64
 
-# Unlike a `subroutine`, these are not compiled anew for each constant that is passed to them.
-helper = register_jitable(**SUBROUTINE_OPTIONS)
-inlined_helper = register_jitable(forceinline=True, **SUBROUTINE_OPTIONS)
 text_kernel = partial(kernel, allocates=False)
 
 
@@ -57,17 +53,17 @@ class SampleText(NamedTuple):
         return [cells[column] for column in self.columns.tolist()]
 
 
-@inlined_helper
+@inlined
 def is_digit(byte: int) -> bool:
     return (byte >= ZERO) & (byte <= NINE)
 
 
-@inlined_helper
+@inlined
 def is_sign(byte: int) -> bool:
     return (byte == MINUS) | (byte == PLUS)
 
 
-@inlined_helper
+@inlined
 def ends_field(byte: int) -> bool:
     return (byte == COLON) | (byte == TAB)
 
@@ -85,13 +81,13 @@ def fraction_table() -> Bytes:
     return table
 
 
-@inlined_helper
+@inlined
 def put(out: Bytes, at: int, byte: int) -> int:
     out[unsigned(at)] = byte
     return at + 1
 
 
-@helper
+@subroutine
 def _put_digits(out: Bytes, at: int, value: int) -> int:
     end = at + 1
     rest = value // 10
@@ -104,7 +100,7 @@ def _put_digits(out: Bytes, at: int, value: int) -> int:
     return end
 
 
-@inlined_helper
+@inlined
 def put_integer(out: Bytes, at: int, value: int) -> int:
     """May write one byte past the end that it returns."""
     if value >= 100:
@@ -114,7 +110,7 @@ def put_integer(out: Bytes, at: int, value: int) -> int:
     return put(out, at + (tens > 0), ZERO + value - 10 * tens)
 
 
-@inlined_helper
+@inlined
 def put_decimal(out: Bytes, at: int, value: float, step: int, fractions: Bytes) -> int:
     """Write a number without trailing zeros, and a few bytes past the end that it returns."""
     if not abs(value) < LARGEST_VALUE:

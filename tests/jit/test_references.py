@@ -4,7 +4,8 @@ import numba
 import numpy as np
 import pytest
 
-from polygeno.jit.compiling import SUBROUTINE_OPTIONS, subroutine
+from polygeno.jit.compiling import subroutine
+from polygeno.jit.passes import ShortCompiler
 from polygeno.jit.references import by_reference
 
 
@@ -32,7 +33,7 @@ def fill(job):
 
 def compiled(function):
     """As `kernel`, without its cache, which follows no imports of a test and would hide faults."""
-    return numba.njit(**SUBROUTINE_OPTIONS | {"no_cpython_wrapper": False})(function)
+    return numba.njit(_nrt=False, pipeline_class=ShortCompiler)(function)
 
 
 def test_members_are_read_and_arrays_written_through_a_reference():

@@ -11,7 +11,7 @@ Individuals come in blocks of one ploidy, and the last axis of an array is the l
 from typing import NamedTuple
 
 from polygeno.core.arrays import Bools, Floats, Floats32, Ints
-from polygeno.jit.compiling import kernel, spliced
+from polygeno.jit.compiling import inlined, kernel
 from polygeno.jit.lanes import Lanes, as_lanes, larger, smaller, splat, total
 from polygeno.jit.vectormath import exp
 from polygeno.linkage import tuning
@@ -61,7 +61,7 @@ class Scratch(NamedTuple):
 _SCALE, _ALT, _ALT_FORWARD, _REF, _SLOPE = range(5)
 
 
-@spliced
+@inlined
 def _founder_alleles(beliefs: Beliefs, alt: Lanes, site: int, block: int, restoring: float) -> None:
     """What the founders would carry without each individual's messages.
 
@@ -83,7 +83,7 @@ def _founder_alleles(beliefs: Beliefs, alt: Lanes, site: int, block: int, restor
         alt[f] = tuning.MISCOPY + (1 - 2 * tuning.MISCOPY) * kept / (kept + lost)
 
 
-@spliced
+@inlined
 def _weigh_reads(
     given: PassInputs, beliefs: Beliefs, scratch: Scratch, site: int, block: int
 ) -> None:
@@ -127,7 +127,7 @@ def _weigh_reads(
         as_lanes(beliefs.predicted)[site, block, g] = sums[ploidy, g]
 
 
-@spliced
+@inlined
 def _propose_messages(
     given: PassInputs, beliefs: Beliefs, scratch: Scratch, site: int, block: int
 ) -> None:
@@ -155,7 +155,7 @@ def _propose_messages(
     as_lanes(scratch.moved)[block] = splat(0.0)
 
 
-@spliced
+@inlined
 def _update_founder(
     given: PassInputs, beliefs: Beliefs, scratch: Scratch, site: int, f: int
 ) -> None:
@@ -192,7 +192,7 @@ def _update_founder(
     beliefs.response[site, f] = beliefs.copies[site, f] * chance * (1 - chance)
 
 
-@spliced
+@inlined
 def _advance(
     given: PassInputs, beliefs: Beliefs, scratch: Scratch, site: int, block: int, switch: Lanes
 ) -> Lanes:
@@ -216,7 +216,7 @@ def _advance(
     return drawn * as_lanes(given.present)[block]
 
 
-@spliced
+@inlined
 def _skip(given: PassInputs, beliefs: Beliefs, scratch: Scratch, site: int, block: int) -> None:
     """Leave the messages for the pass back at a site that the chains do not emit."""
     forward, backward = as_lanes(scratch.forward), as_lanes(beliefs.backward)

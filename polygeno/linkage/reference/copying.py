@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polygeno.core.arrays import Floats, Floats32, Ints
-from polygeno.jit.compiling import kernel, spliced
+from polygeno.jit.compiling import inlined, kernel
 from polygeno.linkage.reference import tuning
 
 
@@ -37,7 +37,7 @@ class Paths(NamedTuple):
     dosages: Floats  # [dosage]
 
 
-@spliced
+@inlined
 def _add_chromosome(dosages: Floats, before: int, chance: float) -> None:
     dosages[before + 1] = dosages[before] * chance
     for g in range(before, 0, -1):
@@ -45,7 +45,7 @@ def _add_chromosome(dosages: Floats, before: int, chance: float) -> None:
     dosages[0] *= 1 - chance
 
 
-@spliced
+@inlined
 def _filter(given: Copier, paths: Paths, c: int, power: float) -> None:
     ploidy, weight, dosages = len(given.weight), given.weight[c], paths.dosages
     for step in range(len(given.seen)):
@@ -73,7 +73,7 @@ def _filter(given: Copier, paths: Paths, c: int, power: float) -> None:
         paths.total[step] = total
 
 
-@spliced
+@inlined
 def _draw_path(given: Copier, paths: Paths, c: int) -> int:
     """Backwards from the last step. Returns the number of new draws."""
     steps, state, draws = len(given.seen), 0, -1
@@ -92,7 +92,7 @@ def _draw_path(given: Copier, paths: Paths, c: int) -> int:
     return draws
 
 
-@spliced
+@inlined
 def _add_priors(given: Copier, paths: Paths, priors: Floats) -> None:
     """Weighted so that the sum, times the likelihood, is the sum of the posteriors.
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polygeno.core.arrays import Floats, Floats32, Ints
-from polygeno.jit.compiling import kernel, spliced
+from polygeno.jit.compiling import inlined, kernel
 
 Alleles = NDArray[np.uint8]
 
@@ -46,7 +46,7 @@ _MASS, _ALT, _ALT_FORWARD = range(3)
 _ONE = np.float32(1)
 
 
-@spliced
+@inlined
 def _look_back(phases: Phases, scratch: PhaseScratch, first: int, ploidy: int) -> None:
     alt, backward = scratch.alt, scratch.backward
     sites, states = alt.shape
@@ -66,7 +66,7 @@ def _look_back(phases: Phases, scratch: PhaseScratch, first: int, ploidy: int) -
                 earlier[m] = later[m] * (if_ref + slope * own[m]) * stay + jump
 
 
-@spliced
+@inlined
 def _draw_alleles(phases: Phases, scratch: PhaseScratch, member: int, site: int) -> None:
     """Draw them together, and take them into the forward messages."""
     first, chains, sums, alt = phases.first[member], scratch.chains, scratch.sums, scratch.alt[site]
@@ -108,7 +108,7 @@ def _draw_alleles(phases: Phases, scratch: PhaseScratch, member: int, site: int)
             forward[m] *= low + step * alt[m]
 
 
-@spliced
+@inlined
 def _draw_tails(scratch: PhaseScratch, site: int, ploidy: int) -> None:
     """Each pair of chromosomes may exchange all that follows the site."""
     joins, tail = scratch.sums, scratch.tail

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polygeno.core.arrays import Bools, Floats, Floats32, Ints, Ints32
-from polygeno.jit.compiling import kernel, spliced, subroutine
+from polygeno.jit.compiling import inlined, kernel, subroutine
 from polygeno.jit.lanemath import flush_subnormals
 from polygeno.jit.references import by_reference
 from polygeno.jit.vectormath import logistic
@@ -132,7 +132,7 @@ def _allow_for_kind(
         frequency[1 - allele] = 1 - frequency[allele]
 
 
-@spliced
+@inlined
 def _set_start(
     prior: Prior, site: Site, parameters: Parameters, index: int, variant: int, log_bias: float,
     at_edge: bool, climb: Climb,
@@ -155,7 +155,7 @@ def _set_start(
     return not math.isnan(log_bias)
 
 
-@spliced
+@inlined
 def _climb(
     prior: Prior, site: Site, parameters: Parameters, search: Search, index: int, variant: int,
     climb: Climb, modes: Modes, known: tuple[int, int], best: float, most_steps: int,
@@ -197,7 +197,7 @@ def _climb(
     return height, likelihood
 
 
-@spliced
+@inlined
 def _keep_estimates(prior: Prior, site: Site, climb: Climb, index: int, fits: SiteFits) -> None:
     layout, units, tables = site.layout, site.units, site.tables
     for p in range(len(climb.x)):

@@ -6,10 +6,8 @@ The prior's type picks the code, at compile time, so a run without families comp
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from numba.extending import overload
-
 from polygeno.core.arrays import Floats, Ints
-from polygeno.jit.compiling import SUBROUTINE_OPTIONS, spliced
+from polygeno.jit.compiling import inlined, subroutine
 from polygeno.jit.lanes import WIDTH, load, splat, total
 from polygeno.model.priors.crosses import fill_crosses
 from polygeno.model.priors.curves import Population, fill_population, population_scores
@@ -46,8 +44,7 @@ def _by_prior(for_pedigree: Callable[..., Any]) -> Callable[[Callable[..., Any]]
         def choose(prior: Any, *_: Any) -> Callable[..., Any]:
             return for_pedigree if prior.instance_class is PedigreePrior else for_population
 
-        overload(for_population, jit_options=SUBROUTINE_OPTIONS, strict=False)(choose)
-        return for_population
+        return subroutine(for_population, inline=True, choose=choose)
 
     return register
 
@@ -91,7 +88,7 @@ def report(prior: Population, site: Site, x: Floats, out: Floats) -> None:
         out[shape] = prior.crosses.belief[shape]
 
 
-@spliced
+@inlined
 def log_likelihood(
     prior: Prior, site: Site, index: int, variant: int, x: Floats, free: Ints, gradient: Floats
 ) -> float:

@@ -13,7 +13,7 @@ import math
 from typing import NamedTuple
 
 from polygeno.core.arrays import Floats, Floats32, Ints
-from polygeno.jit.compiling import inlined, kernel, spliced, subroutine
+from polygeno.jit.compiling import inlined, kernel, subroutine
 from polygeno.jit.lanes import WIDTH, countdown, load, splat, store, where_positive
 from polygeno.model.priors.crosses import CrossShapes
 from polygeno.model.priors.shape import GIVEN, NORMAL, URN
@@ -137,7 +137,7 @@ def _transform(matrix: Floats, probability: Floats, slopes: Floats, scratch: Flo
         probability[g] = moved[g]
 
 
-@spliced
+@inlined
 def _group_prior(
     prior: Population, layout: Layout, group: int, site: int, variant: int, x: Floats
 ) -> None:

@@ -12,10 +12,8 @@ then those of `artefacts.py`, if it is used, and go on with those of the prior.
 import math
 from typing import Any, NamedTuple
 
-from numba.extending import register_jitable
-
 from polygeno.core.arrays import Floats, Ints
-from polygeno.jit.compiling import SUBROUTINE_OPTIONS, inlined, subroutine
+from polygeno.jit.compiling import inlined, subroutine
 from polygeno.jit.lanemath import any_stirling_remainders, log_ratio, stirling_remainders
 from polygeno.jit.lanes import (
     WIDTH,
@@ -73,13 +71,13 @@ class ReadModel(NamedTuple):
     library: Floats
 
 
-@register_jitable(**SUBROUTINE_OPTIONS)
+@inlined
 def read_weight(fraction: Any, error_to_any: Any, error_to_this: Any, bias: Any) -> Any:
     """In proportion to the chance that a read shows an allele with this fraction of the DNA."""
     return bias * (fraction * (1 - error_to_any) + error_to_this)
 
 
-@register_jitable(**SUBROUTINE_OPTIONS)
+@inlined
 def contaminated(fraction: Any, rate: Any, frequency: Any) -> Any:
     """An allele's fraction of the DNA once the other samples have leaked in (Clark et al.)."""
     return (1 - rate) * fraction + rate * frequency

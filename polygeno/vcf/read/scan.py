@@ -3,6 +3,7 @@
 import numpy as np
 
 from polygeno.core.arrays import Floats32, Ints
+from polygeno.jit.compiling import inlined, subroutine
 from polygeno.vcf.bytewise import (
     COLON,
     COMMA,
@@ -17,8 +18,6 @@ from polygeno.vcf.bytewise import (
     Bytes,
     SampleText,
     ends_field,
-    helper,
-    inlined_helper,
     is_digit,
     is_sign,
     text_kernel,
@@ -28,7 +27,7 @@ from polygeno.vcf.bytewise import (
 ABSENT = -1
 
 
-@inlined_helper
+@inlined
 def find_field(text: Bytes, at: int, field: int) -> int:
     """Where a field of the cell at `at` starts, or where the cell ends if it was dropped."""
     while field > 0 and text[at] != TAB:
@@ -63,7 +62,7 @@ def find_cells(samples: SampleText, starts: Ints) -> int:
     return -1
 
 
-@helper
+@subroutine
 def _read_number(text: Bytes, at: int) -> float:
     """The decimal number at `at`, or NaN if anything else is there."""
     sign = -1.0 if text[at] == MINUS else 1.0

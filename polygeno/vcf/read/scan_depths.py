@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from polygeno.core.arrays import Bools, Ints, Ints32
 from polygeno.core.limits import MAX_ALLELES, MAX_DEPTH
+from polygeno.jit.compiling import inlined, subroutine
 from polygeno.vcf.bytewise import (
     COMMA,
     DOT,
@@ -14,8 +15,6 @@ from polygeno.vcf.bytewise import (
     Bytes,
     SampleText,
     ends_field,
-    helper,
-    inlined_helper,
     is_digit,
     text_kernel,
 )
@@ -55,7 +54,7 @@ class DepthScan(NamedTuple):
     untidy: Bools  # [site]
 
 
-@inlined_helper
+@inlined
 def _read_list(text: Bytes, at: int, counts: Ints, first: int, room: int) -> tuple[int, int, bool]:
     """Fill counts[first : first + room] from the field at `at`. Any more values must be zeros.
 
@@ -95,7 +94,7 @@ def _read_list(text: Bytes, at: int, counts: Ints, first: int, room: int) -> tup
     return verdict, found, any_given
 
 
-@inlined_helper
+@inlined
 def _judge(read: tuple[int, int, bool], length: int, spare: int) -> int:
     """The verdict on a list that should have `length` values, or up to `spare` zeros more."""
     verdict, found, any_given = read
@@ -104,12 +103,12 @@ def _judge(read: tuple[int, int, bool], length: int, spare: int) -> int:
     return UNTIDY if not any_given or length < found <= length + spare else WRONG_LENGTH
 
 
-@inlined_helper
+@inlined
 def _sum(first: int, second: int) -> int:
     return first + second if min(first, second) >= 0 else max(first, second)
 
 
-@helper
+@subroutine
 def _spread_local(counts: Ints, listed: int, alleles: int) -> int:
     """From LAA in counts[:listed], and LAD, to a count for each allele."""
     for place in range(listed):
@@ -124,7 +123,7 @@ def _spread_local(counts: Ints, listed: int, alleles: int) -> int:
     return SOUND
 
 
-@helper
+@subroutine
 def _read_pair(text: Bytes, cell: int, layout: Ints, counts: Ints, alleles: int) -> int:
     """Read a field of two tags into counts[allele], and return the verdict."""
     counting, length, second_length = layout[COUNTING], layout[FIRST_LENGTH], layout[SECOND_LENGTH]
@@ -166,7 +165,7 @@ def _read_pair(text: Bytes, cell: int, layout: Ints, counts: Ints, alleles: int)
     return verdict
 
 
-@inlined_helper
+@inlined
 def _names_alt(text: Bytes, at: int) -> bool:
     """Whether the GT at `at` has an allele other than REF."""
     while not ends_field(text[at]):

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from polygeno.core.arrays import Ints
+from polygeno.jit.compiling import inlined, subroutine
 from polygeno.vcf.bytewise import (
     COLON,
     COMMA,
@@ -12,8 +13,6 @@ from polygeno.vcf.bytewise import (
     ZERO,
     Bytes,
     ends_field,
-    helper,
-    inlined_helper,
     is_digit,
     is_sign,
     put,
@@ -34,7 +33,7 @@ class InputFields(NamedTuple):
     blanked: Ints  # [field] filled in: how many values did not fit its type
 
 
-@helper
+@subroutine
 def _fits(text: Bytes, at: int, end: int, action: int) -> bool:
     """Whether htslib would take text[at:end] for a list of values of its declared type."""
     while at <= end and action != AS_TEXT:
@@ -67,7 +66,7 @@ def _fits(text: Bytes, at: int, end: int, action: int) -> bool:
     return True
 
 
-@inlined_helper
+@inlined
 def copy_fields(
     out: Bytes, at: int, text: Bytes, start: int, fields: InputFields, record: int
 ) -> int:
@@ -99,7 +98,7 @@ def copy_fields(
     return at
 
 
-@inlined_helper
+@inlined
 def blank_fields(out: Bytes, at: int, fields: InputFields, record: int) -> int:
     """Write each kept field as missing."""
     for index in range(fields.first[record], fields.first[record + 1]):

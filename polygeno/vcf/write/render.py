@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polygeno.core.arrays import UNKNOWN, Bools, Floats32, Ints, Ints32
+from polygeno.jit.compiling import subroutine
 from polygeno.vcf.bytewise import (
     COLON,
     COMMA,
@@ -17,7 +18,6 @@ from polygeno.vcf.bytewise import (
     Bytes,
     SampleText,
     double,
-    helper,
     put,
     put_decimal,
     put_integer,
@@ -73,7 +73,7 @@ class RenderTables(NamedTuple):
     alleles: Ints  # scratch: [copy] the used alleles of one genotype
 
 
-@helper
+@subroutine
 def _find_alleles(genotype: int, ploidy: int, used: int, ways: Ints, alleles: Ints) -> None:
     """Fill alleles[:ploidy], ascending, from a genotype's number (VCF 4.3, "Genotype ordering")."""
     allele = used - 1

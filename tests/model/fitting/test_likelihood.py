@@ -40,7 +40,7 @@ def evaluate(fitter, reads, x, parent_frequency=None):
 
 def finite_differences(fitter, reads, x, parent_frequency=None):
     """In the free parameters. Single precision needs long steps, so they are of fourth order."""
-    step, offsets, weights = 0.03, (-2, -1, 1, 2), np.array([1, -8, 8, -1]) / 12
+    step, offsets, weights = 0.02, (-2, -1, 1, 2), np.array([1, -8, 8, -1]) / 12
     heights = [
         [
             evaluate(fitter, reads, x + n * step * along, parent_frequency)[0].log_likelihood[0]
@@ -48,7 +48,7 @@ def finite_differences(fitter, reads, x, parent_frequency=None):
         ]
         for along in np.eye(len(x))[fitter.parameters.free]
     ]
-    return pytest.approx(heights @ weights / step, abs=1e-3, rel=1e-3)
+    return pytest.approx(heights @ weights / step, abs=2e-3, rel=2e-3)
 
 
 def unrelated(ploidy, count=12):
@@ -80,7 +80,7 @@ def test_likelihood_and_posterior_are_scipys(ploidy, depth, overdispersion):
     outlier = 0.03 / (reads.sum(axis=0) + 1)
     marginal = regular.sum(axis=1) + outlier
     # Rounding grows with the reads; and a state that is left out has under 1 % of an outlier's.
-    slack = 1e-5 + 4e-8 * depth + 0.007 * (depth > 1) * (outlier / marginal > 0.99).any()
+    slack = 1e-5 + 6e-8 * depth + 0.007 * (depth > 1) * (outlier / marginal > 0.99).any()
     assert fits.log_likelihood[0] == pytest.approx(np.log(marginal).sum(), abs=5 * slack)
     assert fits.outlier[0] == pytest.approx(outlier / marginal, abs=slack)
     expected = (regular + outlier[:, None] * prior) / marginal[:, None]

@@ -12,7 +12,7 @@ import math
 from typing import NamedTuple
 
 from polygeno.core.arrays import Floats, Floats32, Ints
-from polygeno.jit.compiling import inlined, spliced, subroutine
+from polygeno.jit.compiling import inlined, subroutine
 from polygeno.jit.lanes import WIDTH, load, store, where_positive
 from polygeno.jit.vectormath import exp
 from polygeno.model.priors.curves import Population
@@ -198,7 +198,7 @@ def _update_family(graph: Graph, beliefs: PedigreeBeliefs, family: int) -> tuple
     return log_total, change
 
 
-@spliced
+@inlined
 def fill_pedigree(pedigree: PedigreePrior, units: Units, x: Floats, tables: Tables) -> float:
     """Write the priors of parents and children; return their log-likelihood less `log_scale`.
 
