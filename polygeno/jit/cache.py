@@ -23,6 +23,7 @@ import llvmlite
 import numba
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 _log = logging.getLogger(__name__)
@@ -41,7 +42,7 @@ class KernelCache(NullCache):
     def load_overload(self, signature: Any, context: Any) -> CompileResult | None:
         if (path := self._path(signature, context.codegen())) is None:
             return None
-        context.refresh()
+        rtsys.initialize(context)  # all that loaded code needs; a refresh imports the compiler
         try:
             with open(path, "rb") as file:
                 if not _is_ours_alone(os.fstat(file.fileno())):

@@ -93,7 +93,16 @@ def inlined(function: Function) -> Function:
 @cache
 def start_sooner() -> None:
     """Settings for the whole process, so for the command line and not for the API."""
-    # numba would import most of scipy to look for a BLAS, which no kernel uses.
+    on_first_compile(_do_without_blas)
+    # Unrolling vector loops costs a quarter of the compile, and gains no speed.
+    # LLVM exits on an option that it does not know, so a newer one is left as it is.
+    if llvmlite.binding.llvm_version_info[0] <= _NEWEST_KNOWN_LLVM:
+        for option in _SHORT_LOOPS:
+            llvmlite.binding.set_option("polygeno", option)
+
+
+def _do_without_blas() -> None:
+    """numba would import most of scipy to look for one, and no kernel uses it."""
     if _BLAS not in sys.modules:
         sys.modules[_BLAS] = cast(Any, None)
         try:
@@ -102,11 +111,6 @@ def start_sooner() -> None:
             pass  # numba has moved it, and the run is only slower
         finally:
             del sys.modules[_BLAS]
-    # Unrolling vector loops costs a quarter of the compile, and gains no speed.
-    # LLVM exits on an option that it does not know, so a newer one is left as it is.
-    if llvmlite.binding.llvm_version_info[0] <= _NEWEST_KNOWN_LLVM:
-        for option in _SHORT_LOOPS:
-            llvmlite.binding.set_option("polygeno", option)
 
 
 def on_first_compile(notify: Callable[[], None]) -> None:

@@ -12,7 +12,6 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
-from numba.np.arrayobj import populate_array
 
 from polygeno.core.arrays import Floats32
 from polygeno.jit.alignment import padded_zeros
@@ -127,6 +126,8 @@ def as_lanes(_context: Any, array: Any = None) -> Any:
     result = types.Array(LANES, array.ndim - 1, "C", aligned=False)
 
     def lower(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        from numba.np.arrayobj import populate_array  # slow to import
+
         source = context.make_array(array)(context, builder, arguments[0])
         view = context.make_array(result)(context, builder)
         populate_array(

@@ -12,7 +12,9 @@ from typing import NamedTuple
 
 from polygeno.core.arrays import Bools, Floats, Floats32, Ints
 from polygeno.jit.compiling import inlined, kernel
+from polygeno.jit.lanemath import flush_subnormals
 from polygeno.jit.lanes import Lanes, as_lanes, larger, smaller, splat, total
+from polygeno.jit.references import by_reference
 from polygeno.jit.vectormath import exp
 from polygeno.linkage import tuning
 
@@ -233,6 +235,8 @@ def _propagate(
     `scratch.forward` comes in as the chains' start, and `order` is an order of the founders. Unless
     `exact`, predictions lean against own reads, which helps the founders to take shape.
     """
+    given, beliefs, scratch = by_reference(given), by_reference(beliefs), by_reference(scratch)
+    was_flushing = flush_subnormals(True)
     rising = given.locus[route[0]] == 0
     for step in range(len(route)):
         site = route[step]
@@ -253,6 +257,7 @@ def _propagate(
             for turn in range(0 if look else len(order)):
                 _update_founder(given, beliefs, scratch, site, order[(turn + site) % len(order)])
         beliefs.switches[way_in] = total(drawn) * given.switch[way_in]
+    flush_subnormals(was_flushing)
 
 
 propagate = kernel(_propagate, allocates=False)

@@ -1,6 +1,7 @@
 """The engine made ready for one kind of site, one number of alleles and one prior."""
 
 import math
+import threading
 
 import numpy as np
 
@@ -26,7 +27,7 @@ _USUAL, _UNREMARKABLE = 1.5, 2.5
 
 
 class ModeSearch:
-    """Holds nothing that a fit changes, so threads can share it."""
+    """Threads can share one, since each has its own scratch space."""
 
     def __init__(
         self,
@@ -43,6 +44,7 @@ class ModeSearch:
         self.parameters = make_parameters(self.roles, fixed, learned.priors)
         self.parameters.wide_share[self.reads.biases] = (learned.artefacts or {}).get(WIDE_BIAS, 0)
         self._has_tame_bias = alleles == 2 and (learned.artefacts or {}).get(WIDE_BIAS) == 0
+        self._of_thread = threading.local()
         self.search = self._plan_search(alleles, kind, like_updog=learned.priors is None)
 
     def _plan_search(self, alleles: int, kind: str, like_updog: bool) -> Search:
@@ -87,14 +89,13 @@ class ModeSearch:
         )  # fmt: skip
 
     def site(self) -> Site:
-        layout = self.prior.layout
-        reads = self.reads.compiled
-        slopes = -(-len(reads.of_shares) // SLOPES_AT_ONCE) * SLOPES_AT_ONCE
-        states = reads.copies.shape[1]
-        tables = allocate_tables(
-            layout, len(self.roles), states, slopes, (DIRICHLET_COLUMNS, STATE_COLUMNS)
-        )
-        return Site(reads, layout, allocate_units(layout), tables)
+        if not hasattr(self._of_thread, "site"):
+            layout, reads = self.prior.layout, self.reads.compiled
+            slopes = -(-len(reads.of_shares) // SLOPES_AT_ONCE) * SLOPES_AT_ONCE
+            states, columns = reads.copies.shape[1], (DIRICHLET_COLUMNS, STATE_COLUMNS)
+            tables = allocate_tables(layout, len(self.roles), states, slopes, columns)
+            self._of_thread.site = Site(reads, layout, allocate_units(layout), tables)
+        return self._of_thread.site
 
     def fit(
         self,
