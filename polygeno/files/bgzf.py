@@ -25,6 +25,10 @@ def is_bgzf(start: bytes) -> bool:
     )
 
 
+def block_size(header: bytes) -> int:
+    return int.from_bytes(header[16:], "little") + 1
+
+
 def missing_end_marker(name: str) -> PolygenoError:
     return PolygenoError(f"{name} is truncated: it has no BGZF end marker; {COPY_AGAIN}")
 
@@ -45,7 +49,7 @@ def decompress(file: IO[bytes], name: str) -> Iterator[bytes]:
     offset = 0
     text = b""
     while header := file.read(HEADER_SIZE):
-        size = int.from_bytes(header[16:], "little") + 1
+        size = block_size(header)
         block = header + file.read(max(size - HEADER_SIZE, 0))
         if len(header) < HEADER_SIZE or (is_bgzf(header) and len(block) < size):
             raise missing_end_marker(name)

@@ -21,6 +21,7 @@ _UNUSED_PASSES = {
     "InlineClosureLikes", "InlineInlinables", "InlineOverloads", "LiteralUnroll",
     "MakeFunctionToJitFunction", "NopythonRewrites", "RewriteDynamicRaises", "WithLifting",
 }  # fmt: skip
+_find_call_type = BaseFunction.get_call_type
 _call_types: dict[Any, Any] = {}
 
 
@@ -111,20 +112,20 @@ class _OptimisedOnce(JITCodeLibrary):
 @contextmanager
 def _remembering_call_types(counts_references: bool) -> Iterator[None]:
     """numba searches all overloads of an operator each time that it meets one."""
-    search = outer = BaseFunction.get_call_type
-    search = getattr(search, "unremembered", search)
+    functions: Any = BaseFunction
+    outer = functions.get_call_type
 
     def get_call_type(function: Any, context: Any, arguments: Any, keywords: Any) -> Any:
         key = function, context, tuple(arguments), tuple(dict(keywords).items()), counts_references
         if key not in _call_types:
-            _call_types[key] = search(function, context, arguments, keywords)
+            _call_types[key] = _find_call_type(function, context, arguments, keywords)
         return _call_types[key]
 
-    vars(get_call_type)["unremembered"], BaseFunction.get_call_type = search, get_call_type
+    functions.get_call_type = get_call_type
     try:
         yield
     finally:
-        BaseFunction.get_call_type = outer
+        functions.get_call_type = outer
 
 
 class ShortCompiler(CompilerBase):

@@ -1,5 +1,6 @@
 """Carries out a Job: opens its files, settles who and what is fitted, and runs the pipeline."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import replace
@@ -110,6 +111,10 @@ def _started(
     ):
         start_sooner()
         on_first_compile(progress.compiling)
+        if job.threads > 1 and sys.platform == "linux":  # elsewhere, forking is not safe
+            from polygeno.run.processes import map_in_processes  # slow to import
+
+            reader.in_processes = partial(map_in_processes, job.threads)
         reference = None
         if job.panel is not None:  # its modules are slow to import
             from polygeno.run.file_panel import open_panel

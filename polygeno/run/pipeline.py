@@ -108,8 +108,12 @@ def call_chunks(
     workers: Workers,
     then: Callable[[Chunk, Calls, Counter[str]], Result],
     chunk_sites: int = CHUNK_SITES,
+    may_fork: bool = False,
 ) -> Iterator[Result]:
-    """In order, what `then` makes of each chunk, its calls and its counts of borrowing."""
+    """In order, what `then` makes of each chunk, its calls and its counts of borrowing.
+
+    With `may_fork`, `then` may run in another process.
+    """
     reader, panel, fitter, caller, _ = stages
     linkage = study.settings.linkage
 
@@ -122,8 +126,12 @@ def call_chunks(
         call_sisters_jointly(chunk, calls, fitter, caller)
         return then(chunk, calls, Counter())
 
+    def fit_and_finish(batch: Batch) -> Result:
+        return finish(*fit(batch))
+
     if not linkage:
-        return workers.map(lambda batch: finish(*fit(batch)), reader.batches(chunk_sites))
+        apart = reader.map_batches(fit_and_finish, chunk_sites) if may_fork else None
+        return apart or workers.map(fit_and_finish, reader.batches(chunk_sites))
 
     from polygeno.linkage.families.phase_calls import write_phase
     from polygeno.linkage.linker import Linker, Part
@@ -162,7 +170,7 @@ def genotype(
         finished.tally.borrowed = borrowed
         return finished
 
-    results = call_chunks(stages, study, workers, finish, chunk_sites)
+    results = call_chunks(stages, study, workers, finish, chunk_sites, may_fork=True)
     return write_results(results, stages, on_progress)
 
 

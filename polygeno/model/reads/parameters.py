@@ -123,7 +123,9 @@ class ReadSpecification:
         moving = -1 if own is None else self.roles.index(own)
         of_shares = [OVERDISPERSION, *range(FIRST_ERROR, self.biases.stop), *[moving] * bool(own)]
         tables = [_state_tables(k, alleles, kind, self.has_artefacts) for k in ploidies]
-        copies, genotype, pure, dna, by_rate = map(stack_by_ploidy, zip(*tables, strict=True))
+        copies, genotype, pure, dna, by_rate = (
+            stack_by_ploidy(list(each)) for each in zip(*tables, strict=True)
+        )
         self.compiled = ReadModel(
             len(errors), float(learned.contamination), self.has_artefacts, moving, _host(kind),
             np.array(of_shares), np.array([len(table[0]) for table in tables]), copies, genotype,

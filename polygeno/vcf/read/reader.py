@@ -3,8 +3,8 @@
 import logging
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import islice
-from typing import Self
+from itertools import chain, islice
+from typing import Self, TypeVar
 
 import numpy as np
 
@@ -27,6 +27,7 @@ from polygeno.vcf.read.pipe import PipeReplay
 from polygeno.vcf.read.regions import Region
 from polygeno.vcf.read.sisters import runs
 from polygeno.vcf.read.source import Source
+from polygeno.vcf.read.stretches import Map, Stretch, Stretches, noting_batches
 from polygeno.vcf.read.survey import Survey
 from polygeno.vcf.record import SAMPLES, Record, format_keys
 from polygeno.vcf.streams import shorten
@@ -35,6 +36,7 @@ __all__ = ["Batch", "Chunk", "VcfReader"]
 
 _log = logging.getLogger(__name__)
 
+BATCH_SITES = 256
 BATCH_BYTES = 4 << 20
 BATCH_GENOTYPES = 1 << 17
 # How much of a pipe is read to complete its header.
@@ -47,6 +49,7 @@ _EARLIER_FIELD = "polygeno_depth_field"
 
 # From the samples of a file to the names of those that are wanted.
 NameChooser = Callable[[Sequence[str]], Sequence[str]]
+Result = TypeVar("Result")
 
 
 class VcfReader:
@@ -72,6 +75,9 @@ class VcfReader:
         self._is_surveyed = False  # to the last record
         self._delivered = 0
         self._fields_read: set[DepthField] = set()
+        # Set it before the survey, to share out a long file: see `map_batches`.
+        self.in_processes: Map | None = None
+        self._apart: tuple[Stretches, list[Stretch]] | None = None  # and where the batches lie
         self._pipe = PipeReplay(self._surveyed_records()) if self.is_stream else None
         try:
             named = samples(self.all_samples) if callable(samples) else samples
@@ -149,15 +155,17 @@ class VcfReader:
             return list(self._batched(islice(runs(self._pipe.ahead()), self._holdable(count))))
         self._check_pairs()
         # One pass serves the survey too, since no other thread has work before it ends.
-        if self._pipe:
-            records = self._pipe.replay()
-        else:
-            records = self._source.records() if self._is_surveyed else self._surveyed_records()
-        sample = spread_sample(runs(records), max(self._holdable(2 * count) // 2, 1))
+        count = max(self._holdable(2 * count) // 2, 1)
+        if (sample := self._survey_apart(count)) is None:
+            if self._pipe:
+                records = self._pipe.replay()
+            else:
+                records = self._source.records() if self._is_surveyed else self._surveyed_records()
+            sample = spread_sample(runs(records), count)
         self._require_depths()
         return list(self._batched(sample))
 
-    def batches(self, max_sites: int = 256, flank: int = 0) -> Iterator[Batch]:
+    def batches(self, max_sites: int = BATCH_SITES, flank: int = 0) -> Iterator[Batch]:
         """Every record of the regions, in order, and from a file `flank` more on each side."""
         if self._pipe and flank and self._regions is not None:
             _log.warning("records beyond the edges of a region are read from files only, not pipes")
@@ -166,6 +174,29 @@ class VcfReader:
         for batch in self._batched(runs(records), max_sites):
             self._delivered += sum(r.in_region for r in batch) if flank else len(batch)
             yield batch
+
+    def map_batches(
+        self, function: Callable[[Batch], Result], max_sites: int = BATCH_SITES
+    ) -> Iterator[Result] | None:
+        """Over `batches`, each read by the process that works on it; None if that cannot be."""
+        if not (self._apart and self.in_processes and max_sites == BATCH_SITES):
+            return None
+        (stretches, batches), in_processes = self._apart, self.in_processes
+
+        def apply(stretch: Stretch) -> tuple[Result, int, set[DepthField]]:
+            [batch] = self._batched(runs(stretches.records(stretch)))
+            return function(batch), len(batch), self._fields_read
+
+        def results() -> Iterator[Result]:
+            self._delivered = 0
+            # The first is done here, or each process would compile or load the same code.
+            first = map(apply, batches[:1])
+            for result, records, fields in chain(first, in_processes(apply, batches[1:])):
+                self._delivered += records
+                self._fields_read |= fields
+                yield result
+
+        return results()
 
     def parse(self, batch: Batch) -> Chunk:
         chunk = Chunk(batch, self._selection)
@@ -179,10 +210,31 @@ class VcfReader:
     def _look_ahead(self) -> None:
         if self._pipe:
             self._pipe.first(self._holdable(LOOKAHEAD_RECORDS))
-        elif not self._is_surveyed:
+        elif not self._is_surveyed and self._survey_apart(1) is None:
             for _ in self._surveyed_records():
                 pass
         self._require_depths()
+
+    def _survey_apart(self, count: int) -> list[list[Record]] | None:
+        """Survey in processes and return a `spread_sample` of runs; or None if that cannot be."""
+        batches: list[Stretch] = []
+        try:
+            if self._is_surveyed or not self.in_processes or not (text := self._source.stretches()):
+                return None
+            found = noting_batches(
+                text.survey(self._survey, self.in_processes), self._is_full, batches
+            )
+            sample = list(map(text.records, spread_sample(found, count)))
+        except (PolygenoError, OSError):  # the usual way works, or says just where the fault is
+            self._survey = Survey(self.header)
+            return None
+        self._is_surveyed, self._apart = True, (text, batches)
+        return sample
+
+    def _is_full(self, records: int, size: int, max_sites: int = BATCH_SITES) -> bool:
+        """Of a batch. `size` is that of its text."""
+        most = min(max_sites, BATCH_GENOTYPES // max(len(self.samples), 1))
+        return records >= most or size >= BATCH_BYTES
 
     def _trial_records(self) -> list[Record]:
         """The first of a file whatever the regions, so that all regions read it alike."""
@@ -215,8 +267,9 @@ class VcfReader:
     def _holdable(self, records: int) -> int:
         return min(records, HELD_GENOTYPES // max(len(self.all_samples), 1))
 
-    def _batched(self, sites: Iterable[list[Record]], max_sites: int = 256) -> Iterator[Batch]:
-        max_sites = max(min(max_sites, BATCH_GENOTYPES // max(len(self.samples), 1)), 1)
+    def _batched(
+        self, sites: Iterable[list[Record]], max_sites: int = BATCH_SITES
+    ) -> Iterator[Batch]:
         batch: Batch = []
         size = 0
         for records in sites:
@@ -224,7 +277,7 @@ class VcfReader:
             for record in records:
                 record.run = records if len(records) > 1 else ()
                 size += len(record.text())
-            if len(batch) >= max_sites or size >= BATCH_BYTES:
+            if self._is_full(len(batch), size, max_sites):
                 yield batch
                 batch, size = [], 0
         if batch:

@@ -10,10 +10,12 @@ from typing import IO
 
 from polygeno.files import bgzf
 from polygeno.files.output import descriptor_named
+from polygeno.files.seekable import SeekableText
 from polygeno.vcf import bcf
 from polygeno.vcf.header import Declaration, Header, parse_header
 from polygeno.vcf.read.indexed import IndexedFile, find_index, select
 from polygeno.vcf.read.regions import Region, RegionSet
+from polygeno.vcf.read.stretches import Stretches
 from polygeno.vcf.record import Record, tidy
 from polygeno.vcf.streams import (
     BCF_MAGIC,
@@ -59,6 +61,14 @@ class Source:
         return select(
             self._indexed_records(self._index, self._regions, flank), self._regions, flank
         )
+
+    def stretches(self) -> Stretches | None:
+        """If it is a long file of text, and wanted whole."""
+        if self.is_stream or self.is_bcf or self._regions is not None:
+            return None
+        text = SeekableText(self._file.fileno(), self.name)
+        stretches = Stretches(text, self.name, self._header_lines)
+        return stretches if stretches.are_worthwhile else None
 
     def first(self, count: int) -> list[Record]:
         """The first records of a file, whatever the regions."""

@@ -71,6 +71,11 @@ class Survey:
             for key in columns[FORMAT].split(b":"):
                 self._declare("FORMAT", key, ".", "String")
 
+    def state(self) -> tuple[object, ...]:
+        """It changes with any record that does more than move on along its contig."""
+        sizes = map(len, (self.mended, self.formats, self._filters, self._info_types))
+        return *sizes, self._contig, self.first_unsorted
+
     def _add_info(self, info: bytes) -> None:
         for entry in info.split(b";"):
             key, _, value = entry.partition(b"=")

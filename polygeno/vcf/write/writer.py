@@ -38,6 +38,10 @@ class Encoded:
     data: bytes | memoryview
     blanked: dict[str, str]  # FORMAT tags with values that did not fit their type, and where
 
+    def __reduce__(self) -> tuple[type, tuple[bytes, dict[str, str]]]:
+        """A view cannot be pickled."""
+        return Encoded, (bytes(self.data), self.blanked)
+
 
 class RecordOrigin(Protocol):
     """All that the writer needs of its input, beside the chunks."""

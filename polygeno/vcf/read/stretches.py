@@ -1,0 +1,149 @@
+"""A long VCF file as stretches of its text, which processes can read each for itself.
+
+One reader that hands out records would keep only a few cores busy.
+"""
+
+import io
+from collections.abc import Callable, Iterable, Iterator
+from itertools import accumulate
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from polygeno.core.arrays import Ints
+from polygeno.core.errors import PolygenoError
+from polygeno.files.seekable import SeekableText
+from polygeno.vcf.read.sisters import runs
+from polygeno.vcf.read.survey import Survey
+from polygeno.vcf.record import Record, tidy
+
+Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
+
+# Of text. Below the first, starting processes gains nothing.
+LEAST_BYTES, PIECE_BYTES = 16 << 20, 4 << 20
+_FIRST_WINDOW, _WIDEST_WINDOW = 1 << 14, 1 << 24
+
+
+class Stretch(NamedTuple):
+    """Whole lines, and never a part of a split site."""
+
+    start: int
+    stop: int
+    first_line: int
+    records: int
+    size: int  # of their text
+
+
+_FIRST_LINE, _RECORDS = map(Stretch._fields.index, ("first_line", "records"))
+
+
+def noting_batches(
+    found: Iterable[Stretch], is_full: Callable[[int, int], bool], batches: list[Stretch]
+) -> Iterator[Stretch]:
+    """Pass them on, and join them into `batches`. `is_full` takes the records and size of one."""
+    for run in found:
+        if batches and not is_full(batches[-1].records, batches[-1].size):
+            start, _, line, records, size = batches[-1]
+            batches[-1] = Stretch(start, run.stop, line, records + run.records, size + run.size)
+        else:
+            batches.append(run)
+        yield run
+
+
+class _Piece(NamedTuple):
+    """Its lines count from 0."""
+
+    stretches: Ints  # [run, field of Stretch]
+    lines: int
+    telling: list[tuple[bytes, int]]  # the text and line of records that a survey must see
+
+
+class Stretches:
+    def __init__(self, text: SeekableText, name: str, header_lines: int) -> None:
+        self._text, self._name, self._header_lines = text, name, header_lines
+
+    @property
+    def are_worthwhile(self) -> bool:
+        """And whether it is plain text, with nothing odd at its start or end."""
+        read, size = self._text.read, self._text.size
+        return size >= LEAST_BYTES and read(0, 2) == b"##" and read(size - 1, size) == b"\n"
+
+    def records(self, stretch: Stretch) -> list[Record]:
+        lines = io.BytesIO(self._text.read(stretch.start, stretch.stop))
+        return self._records_of(lines, stretch.first_line)
+
+    def survey(self, survey: Survey, in_processes: Map) -> Iterator[Stretch]:
+        """Each of `runs` in order. `survey` ends as if it had seen every record.
+
+        A fault is raised with no true line number, so the file must then be read in the usual way.
+        """
+        first, line = self._header_size(), self._header_lines + 1
+
+        def survey_piece(start: int) -> _Piece:
+            begin = first if start == first else self._cut(start)
+            return self._survey_piece(begin, self._cut(start + PIECE_BYTES), survey)
+
+        for piece in in_processes(survey_piece, range(first, self._text.size, PIECE_BYTES)):
+            for text, number in piece.telling:
+                survey.add(Record(text, self._name, line + number))
+            survey.records += int(piece.stretches[:, _RECORDS].sum()) - len(piece.telling)
+            piece.stretches[:, _FIRST_LINE] += line
+            line += piece.lines
+            yield from map(Stretch._make, piece.stretches.tolist())
+
+    def _records_of(self, lines: Iterable[bytes], first_line: int) -> list[Record]:
+        texts = enumerate(map(tidy, lines), first_line)
+        return [Record(text, self._name, number) for number, text in texts if text]
+
+    def _header_size(self) -> int:
+        window = _FIRST_WINDOW
+        while (text := self._text.read(0, window)).count(b"\n") < self._header_lines:
+            if window > self._text.size:
+                raise PolygenoError(f"{self._name} has unusual line endings")
+            window *= 4
+        return len(text) - len(text.split(b"\n", self._header_lines)[-1])
+
+    def _cut(self, place: int) -> int:
+        """Where a record with a new position starts, after the first whole one from `place` on."""
+        window = _FIRST_WINDOW
+        while window <= _WIDEST_WINDOW:
+            text = io.BytesIO(self._text.read(place, place + window))
+            key: object = None
+            text.readline()
+            for line in text:
+                if line.endswith(b"\n") and (record := tidy(line)):
+                    earlier, key = key, Record(record, self._name).place_key()
+                    if earlier not in (None, key):
+                        return place + text.tell() - len(line)
+            if place + window >= self._text.size:
+                return self._text.size
+            window *= 4
+        raise PolygenoError(f"{self._name} has too many records at one position to be divided")
+
+    def _survey_piece(self, start: int, stop: int, survey: Survey) -> _Piece:
+        """In a process whose `survey` is a copy that has seen earlier pieces at most."""
+        lines = io.BytesIO(self._text.read(start, stop)).readlines()
+        starts, records = (
+            list(accumulate(map(len, lines), initial=start)),
+            self._records_of(lines, 0),
+        )
+        telling, known = {0, len(records) - 1}, survey.state()
+        furthest = 0
+        for index, record in enumerate(records):
+            reached = survey.last_position
+            survey.add(record)
+            if known != (known := survey.state()):
+                telling |= {index - 1, index}  # disorder shows only beside the record before
+            furthest = index if survey.last_position > reached else furthest
+        rows = [
+            (
+                starts[run[0].line_number], starts[run[-1].line_number + 1], run[0].line_number,
+                len(run), sum(len(record.text()) for record in run),
+            )
+            for run in runs(records)
+        ]  # fmt: skip
+        chosen = [
+            records[index] for index in sorted(telling | {furthest}) if 0 <= index < len(records)
+        ]
+        stretches = np.array(rows, np.int64).reshape(-1, len(Stretch._fields))
+        return _Piece(stretches, len(lines), [(r.text(), r.line_number) for r in chosen])
