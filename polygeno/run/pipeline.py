@@ -52,7 +52,9 @@ def learn_study(
         sum(map(DepthAudit.of, chunks), DepthAudit()).require_usable(reader.name)
     depths = Depths.concatenate([nothing, *(site_depths(chunk, settings) for chunk in chunks)])
     frequency = np.concatenate([[], *map(panel.frequencies, chunks)]) if panel else None
-    learned = learn(depths, cohort, settings, frequency, workers.map)
+    learned = learn(
+        depths, cohort, settings, frequency, workers.map if workers.threads > 1 else map
+    )
     if not settings.linkage:
         return Study(cohort, settings, learned)
 

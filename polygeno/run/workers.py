@@ -18,7 +18,7 @@ class Workers:
     """
 
     def __init__(self, threads: int) -> None:
-        self._threads = threads
+        self.threads = threads
         self._pool = ThreadPoolExecutor(threads - 1) if threads > 1 else None
 
     def __enter__(self) -> Self:
@@ -36,7 +36,7 @@ class Workers:
             yield from map(function, items)
             return
         queue: deque[tuple[Item, Future[Result]]] = deque()
-        most = self._threads * (1 if large else _QUEUED_PER_THREAD)
+        most = self.threads * (1 if large else _QUEUED_PER_THREAD)
         for item in items:
             queue.append((item, self._pool.submit(function, item)))
             while queue and (len(queue) >= most or queue[0][1].done()):

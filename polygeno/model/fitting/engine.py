@@ -26,12 +26,20 @@ from polygeno.model.fitting.modes import (
     step_aside,
     to_individuals,
 )
-from polygeno.model.fitting.objective import Prior, Site, log_likelihood, population_of, report
+from polygeno.model.fitting.objective import (
+    Prior,
+    Site,
+    add_gradient,
+    is_cross,
+    log_likelihood,
+    population_of,
+    report,
+)
 from polygeno.model.fitting.optimize import (
     Climb,
     Parameters,
     accept_trial,
-    add_log_prior,
+    log_prior,
     outer_product_curvature,
     place_trial,
     plan_step,
@@ -149,9 +157,8 @@ def _set_start(
         guess_frequencies(site.units, log_bias, frequency)
         if site.reads.has_artefacts:
             _allow_for_kind(site, parameters, log_bias, at_edge, climb.x, frequency)
-        population = population_of(prior)
-        if variant or not len(population.crosses.belief):
-            start_population(population, site.layout, index, variant, frequency, climb.x)
+        if not is_cross(prior, variant):
+            start_population(population_of(prior), site.layout, index, variant, frequency, climb.x)
     return not math.isnan(log_bias)
 
 
@@ -171,15 +178,16 @@ def _climb(
     height, length, likelihood, steps = -1e300, 1.0, 0.0, 0
     for tried in range(1, most_steps + 1):
         rise = place_trial(parameters, climb, length)
-        likelihood = log_likelihood(
-            prior, site, index, variant, climb.trial, free, climb.trial_gradient
-        )
-        reached = likelihood + add_log_prior(parameters, climb.trial, climb.trial_gradient)
+        likelihood = log_likelihood(prior, site, index, variant, climb.trial)
+        reached = likelihood + log_prior(parameters, climb.trial, climb.trial_gradient)
+        if most_steps == 1:
+            return reached, likelihood
         last = length <= 1e-4 or tried == most_steps
         if steps and not last and not reached >= height + 1e-3 * rise - _ROUNDING:
             shortfall = height + rise - reached
             length *= max(0.5 * rise / shortfall, 0.1) if shortfall > rise > 0 else 0.3
             continue
+        add_gradient(prior, site, variant, climb.trial, free, climb.trial_gradient)
         accept_trial(free, climb)
         gained, height, steps = reached - height, reached, steps + 1
         if last or not math.isfinite(height):

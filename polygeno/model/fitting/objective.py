@@ -58,23 +58,29 @@ def population_of(prior: Population) -> Population:
     return prior
 
 
-def _pedigree_posterior(prior: PedigreePrior, site: Site, x: Floats, gradient: Floats) -> float:
+def _pedigree_posterior(prior: PedigreePrior, site: Site, x: Floats) -> float:
     layout, units, tables = site.layout, site.units, site.tables
     renew_offspring(prior.meiosis, prior.graph, layout, x)
     of_families = fill_pedigree(prior, units, x, tables)
     apply_bayes(layout, units, x, tables)
-    meiosis_gradient(prior.meiosis, prior.graph, prior.beliefs, layout, units, x, tables, gradient)
     return of_families - counted_twice(prior.graph, units, tables)
 
 
 @_by_prior(_pedigree_posterior)
-def _posterior(prior: Population, site: Site, x: Floats, gradient: Floats) -> float:
-    """Fill the posterior, and add any slopes that no single unit owns.
-
-    Returns what the log-likelihood has beyond the product of the units' marginals.
-    """
+def _posterior(prior: Population, site: Site, x: Floats) -> float:
+    """Fill it, and return what the log-likelihood has beyond the units' marginals."""
     apply_bayes(site.layout, site.units, x, site.tables)
     return 0.0
+
+
+def _pedigree_slopes(prior: PedigreePrior, site: Site, x: Floats, gradient: Floats) -> None:
+    layout, units, tables = site.layout, site.units, site.tables
+    meiosis_gradient(prior.meiosis, prior.graph, prior.beliefs, layout, units, x, tables, gradient)
+
+
+@_by_prior(_pedigree_slopes)
+def _add_joint_slopes(prior: Population, site: Site, x: Floats, gradient: Floats) -> None:
+    """Those that no single unit owns. A population has none."""
 
 
 def _pedigree_report(prior: PedigreePrior, site: Site, x: Floats, out: Floats) -> None:
@@ -89,34 +95,42 @@ def report(prior: Population, site: Site, x: Floats, out: Floats) -> None:
 
 
 @inlined
-def log_likelihood(
-    prior: Prior, site: Site, index: int, variant: int, x: Floats, free: Ints, gradient: Floats
-) -> float:
+def is_cross(prior: Prior, variant: int) -> bool:
+    return len(population_of(prior).crosses.belief) > 0 and variant == 0
+
+
+@inlined
+def log_likelihood(prior: Prior, site: Site, index: int, variant: int, x: Floats) -> float:
     """At parameters `x`, less what `tabulate_reads` leaves out. Fills the site's tables."""
     reads, layout, units, tables = site.reads, site.layout, site.units, site.tables
-    size, population = units.group_start[-1], population_of(prior)
-    for p in range(len(x)):
-        gradient[p] = 0.0
     expected_shares(reads, layout, units.pooled_share, x, tables)
     describe_states(reads, layout, units.pooled_share, x, tables)
     find_active_states(reads, layout, units, x, tables)
     read_likelihood(reads, layout, units, x, tables)
-    height = mix_states(reads, layout, units, x, tables)
-    is_cross = len(population.crosses.belief) > 0 and variant == 0
-    if is_cross:
+    height, population = mix_states(reads, layout, units, x, tables), population_of(prior)
+    if is_cross(prior, variant):
         height += fill_crosses(population.crosses, units, outlier_share(x), tables)
     else:
         fill_population(population, layout, units, index, variant, x, tables.prior)
-    height += _posterior(prior, site, x, gradient)
-    if not is_cross:
-        height += log_product(tables.marginal, units, 0, size)
+    height += _posterior(prior, site, x)
+    if not is_cross(prior, variant):
+        height += log_product(tables.marginal, units, 0, units.group_start[-1])
+    return height
+
+
+@inlined
+def add_gradient(
+    prior: Prior, site: Site, variant: int, x: Floats, free: Ints, gradient: Floats
+) -> None:
+    """Of the `log_likelihood` that was last computed. Fills the site's scores."""
+    reads, layout, units, tables = site.reads, site.layout, site.units, site.tables
+    _add_joint_slopes(prior, site, x, gradient)
     read_scores(reads, layout, units, x, tables)
     if reads.has_artefacts:
         artefact_scores(reads, layout, units, x, tables)
-    population_scores(population, layout, units, tables, not is_cross)
+    population_scores(population_of(prior), layout, units, tables, not is_cross(prior, variant))
     for p in free:
         slope = splat(0)
-        for u in range(0, size, WIDTH):
+        for u in range(0, units.group_start[-1], WIDTH):
             slope += load(units.weight, u) * load(tables.scores, p, u)
         gradient[p] += total(slope)
-    return height

@@ -78,9 +78,11 @@ def allocate_climb(size: int) -> Climb:
 
 
 @subroutine
-def add_log_prior(parameters: Parameters, x: Floats, gradient: Floats) -> float:
-    """Return the parameters' log prior, up to a constant, and add its slope to `gradient`."""
+def log_prior(parameters: Parameters, x: Floats, gradient: Floats) -> float:
+    """Return the parameters' log prior, up to a constant, and write its slope into `gradient`."""
     height = 0.0
+    for p in range(len(x)):
+        gradient[p] = 0.0
     for p in parameters.free:
         offset = x[p] - parameters.mean[p]
         precision, share = parameters.precision[p], parameters.wide_share[p]
@@ -117,19 +119,25 @@ def outer_product_curvature(
     share = centred / total(count)
     for p in range(len(curvature)):
         curvature[p, p] = parameters.precision[p]
-    for p in parameters.free:
+    free = parameters.free
+    for i, p in enumerate(free):
         slope = splat(0)
         for u in range(0, len(weight), WIDTH):
             slope += load(weight, u) * load(scores, p, u)
         slopes[p] = total(slope)
-        for q in parameters.free:
-            if q > p:
-                break
-            products = splat(0)
+        # Three sums at a time, since each waits for its own last term.
+        for j in range(0, i + 1, 3):
+            others = free[j], free[min(j + 1, i)], free[min(j + 2, i)]
+            one = two = three = splat(0)
             for u in range(0, len(weight), WIDTH):
-                products += load(weight, u) * load(scores, p, u) * load(scores, q, u)
-            product = total(products) * (1 + _ROUNDING * (p == q))
-            curvature[p, q] = curvature[q, p] = product - share * slopes[p] * slopes[q]
+                own = load(weight, u) * load(scores, p, u)
+                one += own * load(scores, others[0], u)
+                two += own * load(scores, others[1], u)
+                three += own * load(scores, others[2], u)
+            products = total(one), total(two), total(three)
+            for k, q in enumerate(others):
+                product = products[k] * (1 + _ROUNDING * (p == q))
+                curvature[p, q] = curvature[q, p] = product - share * slopes[p] * slopes[q]
         curvature[p, p] += parameters.precision[p] + parameters.small_rate[p] * max(-slopes[p], 0.0)
 
 

@@ -14,7 +14,8 @@ from polygeno.model.settings import Settings
 
 Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
-_PIECE_SITES = 50
+# Each piece costs about as much Python as fitting five sites does.
+_PIECE_FOR_THREADS, _PIECE_ALONE = 50, 250
 _LEAST_SHARE = 0.02
 
 
@@ -44,8 +45,10 @@ class LearningSample:
     def fit(
         self, fitter: SiteFitter, start: SiteFits | None, factors: bool = False, climb: bool = True
     ) -> SiteFits:
+        size = _PIECE_ALONE if self.map is map else _PIECE_FOR_THREADS
+
         def fit_piece(first: int) -> SiteFits:
-            part = slice(first, first + _PIECE_SITES)
+            part = slice(first, first + size)
             fits = fitter.fit(
                 self.reads[part],
                 parent_frequency=None
@@ -62,5 +65,5 @@ class LearningSample:
                 other_labels=fits.posterior[:0].copy(),
             )
 
-        pieces = self.map(fit_piece, range(0, len(self.reads), _PIECE_SITES))
+        pieces = self.map(fit_piece, range(0, len(self.reads), size))
         return SiteFits.concatenate(pieces)
