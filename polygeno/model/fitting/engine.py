@@ -19,10 +19,10 @@ from polygeno.model.fitting.modes import (
     Modes,
     add_posterior,
     has_met,
+    is_settled,
     log_volume,
     mean_dosage,
     normalise,
-    room_for_other_labels,
     step_aside,
     to_individuals,
 )
@@ -247,7 +247,7 @@ def _fit_sites(
         for table in (tables.likelihood, tables.prior, tables.posterior, tables.scores):
             clear(table)
         clear(modes.posterior)
-        found, first_of_variant, room, top_of_variant = 0, 0, math.inf, -1e300
+        found, first_of_variant, is_done = 0, 0, False
         best = best_rank = log_evidence = -1e300
         for attempt in range(1 if search.warm else len(search.log_weights) * starts):
             variant, start = divmod(attempt, starts)
@@ -255,9 +255,9 @@ def _fit_sites(
             if search.log_weights[variant] < -1e299 and not search.warm:
                 continue
             if start == 0:
-                first_of_variant, room, top_of_variant = found, math.inf, -1e300
+                first_of_variant, is_done = found, False
                 log_bias = fits.x[index, first_bias] if is_fallback and found else log_bias
-            elif room < search.settled_within[start] or (
+            elif is_done or (
                 is_fallback and found and not fits.variant[index] and not math.isnan(log_bias)
             ):
                 continue
@@ -297,9 +297,9 @@ def _fit_sites(
                     for q in range(len(climb.x)):
                         modes.curvature[found, p, q] = climb.curvature[p, q]
                 found += 1
-                if height > top_of_variant:
-                    top_of_variant = height
-                    room = room_for_other_labels(parameters, climb, layout, units, tables)
+                if start == 0:
+                    limit = search.settled_within
+                    is_done = is_settled(parameters, climb, layout, units, tables, limit)
 
                 mass = (
                     height + constant + search.log_weights[variant] + log_volume(parameters, climb)

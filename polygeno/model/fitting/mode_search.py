@@ -21,9 +21,7 @@ from polygeno.model.settings import Settings
 
 _UPDOG_STARTS = (0.0, -0.5, 0.5, -1.0, 1.0)
 _WORTH_A_START = 0.01
-# In standard deviations: within the first, a fit needs no other start if bias has no heavy tails;
-# within the second, none that shifts the labels by more than one.
-_USUAL, _UNREMARKABLE = 1.5, 2.5
+_USUAL = 1.5  # standard deviations
 
 
 class ModeSearch:
@@ -59,7 +57,7 @@ class ModeSearch:
                 np.array(_UPDOG_STARTS if free[bias] else biases),
                 np.zeros(len(_UPDOG_STARTS), bool), weights,
                 tolerance=1e-5, hopeless=math.inf, same_mode=0.01, average=len(weights) > 1,
-                probe=0.0, warm=False, settled_within=np.zeros(len(_UPDOG_STARTS)),
+                probe=0.0, warm=False,
             )  # fmt: skip
         if free[bias]:
             # Shifting the labels by one moves log bias by about 4 / ploidy, or more.
@@ -76,16 +74,14 @@ class ModeSearch:
             biases, at_edge[-1] = [*biases, biases[0]], True
         elif kind == CLEAN and alleles == 2 and free[bias] and free[FIRST_ERROR]:
             biases.append(math.nan)
-        settled = np.full(len(biases), _USUAL * (kind == CLEAN and self._has_tame_bias))
-        if kind == CLEAN and self.reads.has_artefacts:
-            settled[3:][np.isfinite(biases[3:])] = _UNREMARKABLE
         # A site's quality needs the mass of variants that are far behind.
         return Search(
             np.array(biases), np.array(at_edge), weights, tolerance=5e-3,
             hopeless=25.0 if self.prior.model.sets_quality else 6.0,
             same_mode=2.0 if kind == CLEAN else 10.0, average=True,
             probe=2.0 / ploidy if free[bias] else 0.0, warm=False,
-            settled_within=settled, has_fallback=self.prior.has_crosses,
+            settled_within=_USUAL * (kind == CLEAN and self._has_tame_bias),
+            has_fallback=self.prior.has_crosses,
         )  # fmt: skip
 
     def site(self) -> Site:
@@ -117,9 +113,7 @@ class ModeSearch:
         size, genotypes = len(self.roles), self.prior.layout.copies.shape[1]
         search = self.search._replace(warm=start is not None)
         if curvature or not climb:
-            search = search._replace(
-                settled_within=np.where(search.settled_within > _USUAL, search.settled_within, 0.0)
-            )
+            search = search._replace(settled_within=0.0)
             search = search._replace(probe=0.0, tolerance=search.tolerance if climb else math.inf)
         fits = SiteFits(
             x=np.array((start or to_beat or [np.zeros((sites, size))])[0], order="C"),

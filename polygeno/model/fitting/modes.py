@@ -62,24 +62,21 @@ def has_met(
 
 
 @subroutine
-def room_for_other_labels(
-    parameters: Parameters, climb: Climb, layout: Layout, units: Units, tables: Tables
-) -> float:
-    """At a mode. It is infinite unless homozygotes pin the labels.
-
-    Else it is how far the oddest read parameter lies out, in standard deviations of its prior.
-    """
-    odd = 0.0
+def is_settled(
+    parameters: Parameters, climb: Climb, layout: Layout, units: Units, tables: Tables, limit: float
+) -> bool:
+    """Whether a mode leaves no room for other labels: homozygotes pin them, and nothing is odd."""
     for p in range(LOG_BIAS + 1):
         offset = climb.x[p] - parameters.mean[p]
-        odd = max(odd, (abs(offset) if p == LOG_BIAS else offset) * parameters.precision[p] ** 0.5)
+        if (abs(offset) if p == LOG_BIAS else offset) * math.sqrt(parameters.precision[p]) >= limit:
+            return False
     excess = splat(0)
     for block in range(len(layout.ploidy)):
         start, stop = block_units(layout, units, block)
         for u in range(start, stop, WIDTH):
             last = load(tables.posterior, layout.genotypes[block] - 1, u)
             excess += load(units.weight, u) * (load(tables.posterior, 0, u) + last - _HOMOZYGOTES)
-    return odd if total(excess) > 0 else math.inf
+    return total(excess) > 0
 
 
 @subroutine

@@ -24,8 +24,7 @@ class Search(NamedTuple):
     average: bool  # over the modes; else the highest alone
     probe: float  # how far at most, in log bias, to average to each side of a mode
     warm: bool  # start from the estimates already in the output
-    # [start] a variant goes without it if its highest mode has less `room_for_other_labels`
-    settled_within: Floats
+    settled_within: float = 0.0  # no other start is tried if the first `is_settled` by this limit
     # Later variants take one start, from the best bias so far, unless that puts them ahead.
     has_fallback: bool = False
 
