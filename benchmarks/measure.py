@@ -13,7 +13,8 @@ POLYGENO = str(Path(sys.executable).with_name("polygeno"))
 
 class Usage(NamedTuple):
     seconds: float
-    megabytes: float  # peak resident memory
+    megabytes: float  # peak resident memory, of its largest process
+    cpu_seconds: float
 
 
 def timed(*command: object, env: dict[str, str] | None = None) -> Usage:
@@ -33,7 +34,8 @@ def timed(*command: object, env: dict[str, str] | None = None) -> Usage:
     if process.returncode:
         sys.exit(f"failed: {' '.join(words)}\n{messages}")
     bytes_a_unit = 1 if sys.platform == "darwin" else 1024
-    return Usage(time.perf_counter() - started, usage.ru_maxrss * bytes_a_unit / 1e6)
+    megabytes, cpu_seconds = usage.ru_maxrss * bytes_a_unit / 1e6, usage.ru_utime + usage.ru_stime
+    return Usage(time.perf_counter() - started, megabytes, cpu_seconds)
 
 
 def fastest(repeats: int, *command: object) -> Usage:

@@ -51,9 +51,12 @@ class Bench:
 
     def copy(self) -> Rows:
         """Against bcftools copying our output"""
-        ours = self.fit(self.load(), "--ploidy 4")
         files = self.folder / "calls.vcf.gz", self.folder / "copy.vcf.gz"
-        theirs = fastest(self.repeats, "bcftools view -Oz", files[0], "-o", files[1])
+        once, copy = replace(self, repeats=1), ("bcftools view -Oz", files[0], "-o", files[1])
+        turns = [
+            (once.fit(self.load(), "--ploidy 4"), timed(*copy)) for _ in range(self.repeats + 1)
+        ]
+        ours, theirs = map(min, zip(*turns, strict=True))
         sizes = [f"{path.stat().st_size / 1e6:.0f} MB" for path in files]
         yield _row(f"bcftools view -Oz, writing {sizes[1]}", theirs, theirs)
         yield _row(f"polygeno fit, writing {sizes[0]}", ours, theirs)
@@ -71,6 +74,9 @@ class Bench:
         one, two = (sorted(runs)[len(runs) // 2] for runs in zip(*turns, strict=True))
         yield _row("one thread, the median run", one, one)
         yield _row("two threads", two, one)
+        # While one core works alone the other waits, whatever the pace of either.
+        serial = 2 * two.seconds - two.cpu_seconds
+        yield ["of which serial", f"{serial:.2f}", "", f"{serial / two.cpu_seconds:.3f}"]
 
     def scaling(self) -> Rows:
         """Against 20,000 sites of 200 tetraploids at depth 30"""
@@ -129,11 +135,11 @@ class Bench:
         cases["the first fit of a family"] = EXAMPLE, "--ploidy 4 --parents s1,s2"
         for name, words in cases.items():
             command = "fit --quiet", *words, "-o", self.folder / "calls.vcf.gz"
-            ours, *theirs = (
-                _cold(program, *command) if EXAMPLE in words
-                else fastest(self.repeats, program, *command)
-                for program in filter(None, [Path(POLYGENO), self.baseline])
-            )  # fmt: skip
+            # In turns, so that a change in the machine's pace meets both alike.
+            programs = list(filter(None, [Path(POLYGENO), self.baseline]))
+            run, turns = (_cold, 1) if EXAMPLE in words else (timed, self.repeats + 1)
+            usages = [[run(program, *command) for program in programs] for _ in range(turns)]
+            ours, *theirs = map(min, zip(*usages, strict=True))
             yield _row(name, ours, *theirs)
 
     def models(self) -> Rows:

@@ -221,20 +221,17 @@ class VcfReader:
         try:
             if self._is_surveyed or not self.in_processes or not (text := self._source.stretches()):
                 return None
-            found = noting_batches(
-                text.survey(self._survey, self.in_processes), self._is_full, batches
-            )
-            sample = list(map(text.records, spread_sample(found, count)))
+            found = text.survey(self._survey, self.in_processes)
+            found = noting_batches(found, self._most_sites(BATCH_SITES), BATCH_BYTES, batches)
+            sample = [text.records(Stretch(*run)) for run in spread_sample(found, count)]
         except (PolygenoError, OSError):  # the usual way works, or says just where the fault is
             self._survey = Survey(self.header)
             return None
         self._is_surveyed, self._apart = True, (text, batches)
         return sample
 
-    def _is_full(self, records: int, size: int, max_sites: int = BATCH_SITES) -> bool:
-        """Of a batch. `size` is that of its text."""
-        most = min(max_sites, BATCH_GENOTYPES // max(len(self.samples), 1))
-        return records >= most or size >= BATCH_BYTES
+    def _most_sites(self, wanted: int) -> int:
+        return max(min(wanted, BATCH_GENOTYPES // max(len(self.samples), 1)), 1)
 
     def _trial_records(self) -> list[Record]:
         """The first of a file whatever the regions, so that all regions read it alike."""
@@ -270,6 +267,7 @@ class VcfReader:
     def _batched(
         self, sites: Iterable[list[Record]], max_sites: int = BATCH_SITES
     ) -> Iterator[Batch]:
+        max_sites = self._most_sites(max_sites)
         batch: Batch = []
         size = 0
         for records in sites:
@@ -277,7 +275,7 @@ class VcfReader:
             for record in records:
                 record.run = records if len(records) > 1 else ()
                 size += len(record.text())
-            if self._is_full(len(batch), size, max_sites):
+            if len(batch) >= max_sites or size >= BATCH_BYTES:
                 yield batch
                 batch, size = [], 0
         if batch:

@@ -38,16 +38,20 @@ _FIRST_LINE, _RECORDS = map(Stretch._fields.index, ("first_line", "records"))
 
 
 def noting_batches(
-    found: Iterable[Stretch], is_full: Callable[[int, int], bool], batches: list[Stretch]
-) -> Iterator[Stretch]:
-    """Pass them on, and join them into `batches`. `is_full` takes the records and size of one."""
+    found: Iterable[list[int]], most_records: int, most_size: int, batches: list[Stretch]
+) -> Iterator[list[int]]:
+    """Pass them on, and join them into `batches`, each of which ends when it reaches a limit."""
+    start = stop = line = records = size = 0
     for run in found:
-        if batches and not is_full(batches[-1].records, batches[-1].size):
-            start, _, line, records, size = batches[-1]
-            batches[-1] = Stretch(start, run.stop, line, records + run.records, size + run.size)
-        else:
-            batches.append(run)
+        if not records:
+            start, line = run[0], run[_FIRST_LINE]
+        stop, records, size = run[1], records + run[_RECORDS], size + run[-1]
+        if records >= most_records or size >= most_size:
+            batches.append(Stretch(start, stop, line, records, size))
+            records = size = 0
         yield run
+    if records:
+        batches.append(Stretch(start, stop, line, records, size))
 
 
 class _Piece(NamedTuple):
@@ -72,8 +76,8 @@ class Stretches:
         lines = io.BytesIO(self._text.read(stretch.start, stretch.stop))
         return self._records_of(lines, stretch.first_line)
 
-    def survey(self, survey: Survey, in_processes: Map) -> Iterator[Stretch]:
-        """Each of `runs` in order. `survey` ends as if it had seen every record.
+    def survey(self, survey: Survey, in_processes: Map) -> Iterator[list[int]]:
+        """The fields of a Stretch for each of `runs`. `survey` ends as if it had seen them all.
 
         A fault is raised with no true line number, so the file must then be read in the usual way.
         """
@@ -89,7 +93,7 @@ class Stretches:
             survey.records += int(piece.stretches[:, _RECORDS].sum()) - len(piece.telling)
             piece.stretches[:, _FIRST_LINE] += line
             line += piece.lines
-            yield from map(Stretch._make, piece.stretches.tolist())
+            yield from piece.stretches.tolist()
 
     def _records_of(self, lines: Iterable[bytes], first_line: int) -> list[Record]:
         texts = enumerate(map(tidy, lines), first_line)
