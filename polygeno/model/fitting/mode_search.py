@@ -77,7 +77,7 @@ class ModeSearch:
         # A site's quality needs the mass of variants that are far behind.
         return Search(
             np.array(biases), np.array(at_edge), weights, tolerance=5e-3,
-            hopeless=25.0 if self.prior.model.sets_quality else 6.0,
+            hopeless=math.inf if self.prior.model.sets_quality else 6.0,
             same_mode=2.0 if kind == CLEAN else 10.0, average=True,
             probe=2.0 / ploidy if free[bias] else 0.0, warm=False,
             settled_within=_USUAL * (kind == CLEAN and self._has_tame_bias),
@@ -136,7 +136,10 @@ class ModeSearch:
         )
         prior = self.prior.compiled(parent_frequency, given)
         modes = allocate_modes(search, size, self.prior.layout)
-        arguments = self.site(), self.parameters, search, allocate_climb(size), modes
+        site = self.site()
+        if given is not None and not climb:  # then no sample's posterior may depend on another's
+            site = site._replace(reads=site.reads._replace(keeps_all_states=True))
+        arguments = site, self.parameters, search, allocate_climb(size), modes
         reads = np.require(reads, np.int32, ["C", "W"])
         kernel_for(prior)(prior, *arguments, reads, fits)
         return fits

@@ -54,7 +54,7 @@ def noting_batches(
         batches.append(Stretch(start, stop, line, records, size))
 
 
-class _Piece(NamedTuple):
+class _Surveyed(NamedTuple):
     """Its lines count from 0."""
 
     stretches: Ints  # [run, field of Stretch]
@@ -83,7 +83,7 @@ class Stretches:
         """
         first, line = self._header_size(), self._header_lines + 1
 
-        def survey_piece(start: int) -> _Piece:
+        def survey_piece(start: int) -> _Surveyed:
             begin = first if start == first else self._cut(start)
             return self._survey_piece(begin, self._cut(start + PIECE_BYTES), survey)
 
@@ -124,7 +124,7 @@ class Stretches:
             window *= 4
         raise PolygenoError(f"{self._name} has too many records at one position to be divided")
 
-    def _survey_piece(self, start: int, stop: int, survey: Survey) -> _Piece:
+    def _survey_piece(self, start: int, stop: int, survey: Survey) -> _Surveyed:
         """In a process whose `survey` is a copy that has seen earlier pieces at most."""
         lines = io.BytesIO(self._text.read(start, stop)).readlines()
         starts, records = (
@@ -150,4 +150,4 @@ class Stretches:
             records[index] for index in sorted(telling | {furthest}) if 0 <= index < len(records)
         ]
         stretches = np.array(rows, np.int64).reshape(-1, len(Stretch._fields))
-        return _Piece(stretches, len(lines), [(r.text(), r.line_number) for r in chosen])
+        return _Surveyed(stretches, len(lines), [(r.text(), r.line_number) for r in chosen])
