@@ -242,6 +242,7 @@ def _fit_sites(
         if site.reads.has_artefacts:
             prepare_artefacts(site.reads, layout, reads[index], units)
         to_beat = -1e300 if math.isnan(fits.height[index]) else fits.height[index]
+        bias_to_beat = fits.x[index, first_bias] if to_beat > -1e300 else math.nan
         weight = units.weight[: units.group_start[-1]]
         # Blocks and groups lie elsewhere at each site, and each writes only its own rows.
         for table in (tables.likelihood, tables.prior, tables.posterior, tables.scores):
@@ -254,6 +255,9 @@ def _fit_sites(
             log_bias, is_fallback = search.biases[start], search.has_fallback and variant > 0
             if search.log_weights[variant] < -1e299 and not search.warm:
                 continue
+            # A climb to an extreme bias would be given up on the way, so the outer start moves out.
+            if (log_bias - search.biases[0]) * (bias_to_beat - log_bias) > 0:
+                log_bias = bias_to_beat
             if start == 0:
                 first_of_variant, is_done = found, False
                 log_bias = fits.x[index, first_bias] if is_fallback and found else log_bias
