@@ -32,7 +32,7 @@ _options = together([
     option("--plot-samples", type=NAMES, group="Output", show_default="the first that have a fault",
            help="Whose allele ratios to draw."),
     option("--threads", type=click.IntRange(0, 1024), default=1, metavar="N", group="Other",
-           help="The most threads that are ever busy."),
+           help="How many cores to use at once."),
     option("-q", "--quiet", is_flag=True, group="Other", help="Print only warnings and errors."),
 ])
 # fmt: on

@@ -112,7 +112,7 @@ job_options = together([
     option("--parent-vcf", metavar="FILE", group="Populations",
            help="For --model allo: allele frequencies of the known parent species."),
     option("--threads", type=click.IntRange(0, 1024), default=1, metavar="N", group="Other",
-           help="The most threads that are ever busy."),
+           help="How many cores to use at once."),
     option("-q", "--quiet", is_flag=True, group="Other", help="Print only warnings and errors."),
 ])
 # fmt: on

@@ -12,7 +12,7 @@ from polygeno.model.fitting.kinds import NULLS, count_silent_copies_as_ref, kind
 from polygeno.model.learned import Learned
 from polygeno.model.reads.likelihood import FIRST_ERROR, NULL_YIELD
 from polygeno.model.reads.parameters import LEAST_ALT_YIELD
-from polygeno.model.roles import logit
+from polygeno.model.roles import ZERO, logit
 from polygeno.model.settings import Settings
 
 MESSY = "--paralogs 0.15 --null-alleles 0.15 --stray-reads 0.1 --amplicons"
@@ -150,3 +150,17 @@ def test_alt_copies_with_the_least_yield_count_as_silent_ref_copies():
     silent, weak = kind_weights(evidence, rates)[:, NULLS]
     assert silent == pytest.approx([before[0].sum(), 0])
     assert weak == pytest.approx(before[1])
+
+
+@pytest.mark.parametrize("bias", [0.14, 7])
+def test_null_copies_are_found_beside_an_extreme_bias(bias):
+    rng = np.random.default_rng(0)
+    sound, null, alt = rng.multinomial(4, [0.4, 0.2, 0.4], (40, 90)).transpose(2, 0, 1)
+    dna = sound + 0.01 * null + bias * alt
+    depth = rng.poisson(100 * dna / min(bias, 1) ** 0.5)
+    of_alt = rng.binomial(depth, (bias * alt / dna).clip(0.002, 0.998))
+    rates = {"REF null": 0.2, "REF paralog": 0.02, "wide bias": 0.1}
+    learned = Learned("hw", priors={"log bias": (0, 0.2)}, artefacts=rates)
+    fitter = SiteFitter(Cohort.unrelated(("",) * 90, 4), Settings(), learned)
+    fits = fitter.fit(np.stack([depth - of_alt, of_alt], axis=1).astype(np.int32))
+    assert (fits.x[:, NULL_YIELD] > ZERO).mean() > 0.94

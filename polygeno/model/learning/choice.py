@@ -21,7 +21,10 @@ _SELFING_RATES = (0.0, 0.3, 0.6, 0.8, 0.9, 0.96, 0.985, 0.995)
 # segregate as no cross does get the second, which cannot, and so is no way round them.
 _NARROW, _BESIDE_CROSSES = "norm", "hw"
 _FIRST_TRIED = (_NARROW, _BESIDE_CROSSES, "bb")
-_CROSS_SITES = 100
+# The first are enough to tell a cross, unless it is close.
+_CROSS_SITES = (100, 300)
+# No site counts for more in that, since a paralog or null allele can make a cross look like none.
+_MOST_OF_A_SITE = 5.0
 
 
 def _margin(sample: LearningSample) -> float:
@@ -37,10 +40,16 @@ def find_crosses(sample: LearningSample, learned: Learned) -> list[float]:
     """The weights of one cross's shapes, if those explain the sites better than this model does."""
     if not (crosses := first_crosses(sample.cohort)):
         return []
-    sample = sample.thinned(_CROSS_SITES)
-    trial = refine(sample, replace(learned, crosses=crosses), 2, rough=True).learned
-    evidence = [refine(sample, each, 1, rough=True).evidence for each in (trial, learned)]
-    if evidence[0] <= evidence[1] + _margin(sample):
+    for part in map(sample.thinned, _CROSS_SITES):
+        trial = refine(part, replace(learned, crosses=crosses), 2, rough=True).learned
+        gains = np.zeros(len(part.reads))
+        for sign, each in (1, trial), (-1, learned):
+            refined = refine(part, each, 1, rough=True)
+            gains[refined.fitted] += sign * refined.fits.log_evidence
+        gain = gains.clip(-_MOST_OF_A_SITE, _MOST_OF_A_SITE).sum()
+        if not -_margin(part) < gain < 2 * _margin(part) or len(part.reads) == len(sample.reads):
+            break
+    if gain <= _margin(part):
         return []
     return [(1 - DISTORTED) * share / sum(trial.crosses) for share in trial.crosses]
 
