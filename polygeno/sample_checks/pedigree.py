@@ -62,7 +62,11 @@ class _Mender:
         ]
         # The fit lets a family overrule the reads of its members, so go back to those alone.
         frequency = Transmission(cohort, likelihood, prior).frequency
-        for one in {*self._doubted, *np.flatnonzero(self.fails[: lineage.sequenced]).tolist()}:
+        # A child in its parent's place may score too well to be doubted, but seldom beats chance.
+        weak = [one for one in lineage.named_parents.tolist() if (self._scores[one] or 0) < 0]
+        self._may_be_swapped = {*self._doubted, *(one for one in weak if one < lineage.sequenced)}
+        failing = np.flatnonzero(self.fails[: lineage.sequenced]).tolist()
+        for one in self._may_be_swapped.union(failing):
             prior[:, : cohort.ploidy[one] + 1, one] = binomial(int(cohort.ploidy[one]), frequency)
         self._transmission = Transmission(cohort, likelihood, prior)
         # One of each clone, or they would share the evidence and none be named.
@@ -128,7 +132,7 @@ class _Mender:
                 continue
             failing = sorted(children[self.fails[children]], key=lambda c: self._scores[c] or 0)
             tried = set(failing[:_FAILING_TRIED])
-            if parent in self._doubted:
+            if parent in self._may_be_swapped:
                 tried |= set(self._search.nearest_to_parent(children, children, _NEAREST_TRIED))
             if not tried:
                 continue
