@@ -136,7 +136,7 @@ def cost(folder: Path) -> Iterator[list[object]]:
     learn = timed("polygeno learn --ploidy 4", reads)
     yield ["learn", f"{learn.seconds:.1f}", "1", f"{learn.megabytes:.0f}"]
     for ploidies in ("4", "2,3,4"):
-        seconds, megabytes = timed("polygeno check-samples --ploidy", ploidies, reads)
+        seconds, megabytes, _ = timed("polygeno check-samples --ploidy", ploidies, reads)
         ratio = f"{seconds / learn.seconds:.1f}"
         yield [f"check-samples --ploidy {ploidies}", f"{seconds:.1f}", ratio, f"{megabytes:.0f}"]
 
