@@ -9,3 +9,5 @@ MAX_DEPTH = 1_000_000_000
 MAX_GENOTYPES = 1_000
 # The same for a parent at a site with three or more alleles: the work goes with its square.
 MAX_PARENT_GENOTYPES = 100
+# Enough to make Python's share of the time small, and few enough to share out between threads.
+CHUNK_SITES = 256

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from polygeno.core.arrays import Bools, Cohort, Floats, Ints, Ints32
+from polygeno.core.limits import CHUNK_SITES
 from polygeno.core.panel_calls import PanelCalls
-from polygeno.model.fitting.chunks import CHUNK_SITES
 from polygeno.model.learned import Learned
 from polygeno.model.settings import Settings
 from polygeno.run.arrays import SitePlaces

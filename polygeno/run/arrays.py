@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from polygeno.core.arrays import Calls, Cohort, Depths, Ints
 from polygeno.core.errors import OptionError, PolygenoError
+from polygeno.core.limits import CHUNK_SITES
 from polygeno.core.unplaced import NO_BASES, UNPLACED_CONTIG
 from polygeno.model.calling.caller import Caller
-from polygeno.model.fitting.chunks import CHUNK_SITES
 from polygeno.model.reference.fitter import PanelCaller, PanelFitter
 from polygeno.model.settings import Settings, Thresholds
 from polygeno.run import pipeline

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from polygeno.core.arrays import Calls, Depths, Ints
+from polygeno.core.limits import CHUNK_SITES
 from polygeno.model.calling.overlay import overlay
-from polygeno.model.fitting.chunks import CHUNK_SITES
 from polygeno.model.reference.fields import ACCURACY
 from polygeno.model.reference.fitter import PanelCaller
 from polygeno.run import pipeline

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple, Self, TypeVar
 import numpy as np
 
 from polygeno.core.arrays import Calls, Cohort, Depths, Status
+from polygeno.core.limits import CHUNK_SITES
 from polygeno.model.calling.caller import Caller
-from polygeno.model.fitting.chunks import CHUNK_SITES, ChunkFitter, Fitted
+from polygeno.model.fitting.chunks import ChunkFitter, Fitted
 from polygeno.model.learning.learn import learn, learning_sites, needs_sites
 from polygeno.model.settings import Settings
 from polygeno.run.parent_frequencies import ParentFrequencies

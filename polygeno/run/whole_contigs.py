@@ -10,11 +10,12 @@ from itertools import groupby
 import numpy as np
 
 from polygeno.core.arrays import Depths, Ints
+from polygeno.core.limits import CHUNK_SITES
 from polygeno.linkage.evidence import Evidence
 from polygeno.linkage.families.phasing import Homologs
 from polygeno.linkage.linker import Linker
 from polygeno.linkage.tuning import FEWEST_ANCHORS
-from polygeno.model.fitting.chunks import CHUNK_SITES, Fitted
+from polygeno.model.fitting.chunks import Fitted
 from polygeno.run.workers import Workers
 from polygeno.vcf.read.reader import Batch, Chunk, VcfReader
 

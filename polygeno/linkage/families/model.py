@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from polygeno.core.arrays import Floats32, Ints, Ints32
+from polygeno.core.limits import CHUNK_SITES
 from polygeno.core.unplaced import UNPLACED_CONTIG
 from polygeno.jit.lanes import WIDTH
 from polygeno.linkage import tuning
@@ -24,7 +25,7 @@ from polygeno.linkage.families.search import search
 from polygeno.linkage.families.trials import Trials, make_trials, sites_of
 from polygeno.linkage.families.workspace import SiteTerms
 from polygeno.linkage.haplotypes.screening import find_loci
-from polygeno.model.fitting.chunks import CHUNK_SITES, ChunkFitter
+from polygeno.model.fitting.chunks import ChunkFitter
 from polygeno.model.fitting.engine import SiteFits
 from polygeno.model.learning.sample import Map
 

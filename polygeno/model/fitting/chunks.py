@@ -16,9 +16,6 @@ from polygeno.model.priors.catalogue import population_model
 from polygeno.model.reads.observations import Observations, alt_values, observe
 from polygeno.model.settings import Settings
 
-# Enough to make Python's share of the time small, and few enough to share out between threads.
-CHUNK_SITES = 256
-
 
 @dataclass(frozen=True)
 class Fitted:

@@ -9,6 +9,7 @@ from typing import Self, TypeVar
 import numpy as np
 
 from polygeno.core.errors import OptionError, PolygenoError
+from polygeno.core.limits import CHUNK_SITES
 from polygeno.files.output import StrPath
 from polygeno.vcf.read.choosing import choose_columns, spread_sample
 from polygeno.vcf.read.chunk import Batch, Chunk
@@ -36,7 +37,6 @@ __all__ = ["Batch", "Chunk", "VcfReader"]
 
 _log = logging.getLogger(__name__)
 
-BATCH_SITES = 256
 BATCH_BYTES = 4 << 20
 BATCH_GENOTYPES = 1 << 17
 # How much of a pipe is read to complete its header.
@@ -165,7 +165,7 @@ class VcfReader:
         self._require_depths()
         return list(self._batched(sample))
 
-    def batches(self, max_sites: int = BATCH_SITES, flank: int = 0) -> Iterator[Batch]:
+    def batches(self, max_sites: int = CHUNK_SITES, flank: int = 0) -> Iterator[Batch]:
         """Every record of the regions, in order, and from a file `flank` more on each side."""
         if self._pipe and flank and self._regions is not None:
             _log.warning("records beyond the edges of a region are read from files only, not pipes")
@@ -176,10 +176,10 @@ class VcfReader:
             yield batch
 
     def map_batches(
-        self, function: Callable[[Batch], Result], max_sites: int = BATCH_SITES
+        self, function: Callable[[Batch], Result], max_sites: int = CHUNK_SITES
     ) -> Iterator[Result] | None:
         """Over `batches`, each read by the process that works on it; None if that cannot be."""
-        if not (self._apart and self.in_processes and max_sites == BATCH_SITES):
+        if not (self._apart and self.in_processes and max_sites == CHUNK_SITES):
             return None
         (stretches, batches), in_processes = self._apart, self.in_processes
 
@@ -222,7 +222,7 @@ class VcfReader:
             if self._is_surveyed or not self.in_processes or not (text := self._source.stretches()):
                 return None
             found = text.survey(self._survey, self.in_processes)
-            found = noting_batches(found, self._most_sites(BATCH_SITES), BATCH_BYTES, batches)
+            found = noting_batches(found, self._most_sites(CHUNK_SITES), BATCH_BYTES, batches)
             sample = [text.records(Stretch(*run)) for run in spread_sample(found, count)]
         except (PolygenoError, OSError):  # the usual way works, or says just where the fault is
             self._survey = Survey(self.header)
@@ -265,7 +265,7 @@ class VcfReader:
         return min(records, HELD_GENOTYPES // max(len(self.all_samples), 1))
 
     def _batched(
-        self, sites: Iterable[list[Record]], max_sites: int = BATCH_SITES
+        self, sites: Iterable[list[Record]], max_sites: int = CHUNK_SITES
     ) -> Iterator[Batch]:
         max_sites = self._most_sites(max_sites)
         batch: Batch = []
