@@ -10,6 +10,8 @@ Individuals come in blocks of one ploidy, and the last axis of an array is the l
 
 from typing import NamedTuple
 
+import numpy as np
+
 from polygeno.core.arrays import Bools, Floats, Floats32, Ints
 from polygeno.jit.compiling import inlined, kernel
 from polygeno.jit.lanemath import flush_subnormals
@@ -196,7 +198,7 @@ def _update_founder(
 
 @inlined
 def _advance(
-    given: PassInputs, beliefs: Beliefs, scratch: Scratch, site: int, block: int, switch: Lanes
+    given: PassInputs, beliefs: Beliefs, scratch: Scratch, site: int, block: int, switch: float
 ) -> Lanes:
     """Carry a block's chains over the site, and leave their messages for the pass back.
 
@@ -207,14 +209,14 @@ def _advance(
     for c in range(given.ploidy[block]):
         if_ref, slope = chains[c, _REF], chains[c, _SLOPE]
         staying, afresh = (1 - switch) / (if_ref + slope * chains[c, _ALT_FORWARD]), splat(0.0)
+        if_ref, slope = if_ref * staying, slope * staying
         for f in range(len(alt)):
             emission, arriving = if_ref + slope * alt[f], forward[block, c, f]
-            afresh += backward[site, block, c, f] * emission * given.founder_weight[c, f]
+            weight = given.founder_weight[c, f]
+            afresh += backward[site, block, c, f] * emission * weight
             backward[site, block, c, f] = arriving
-            forward[block, c, f] = (
-                arriving * emission * staying + switch * given.founder_weight[c, f]
-            )
-        drawn += afresh * chains[c, _SCALE]
+            forward[block, c, f] = arriving * emission + switch * weight
+        drawn += afresh * chains[c, _SCALE] / staying
     return drawn * as_lanes(given.present)[block]
 
 
@@ -241,21 +243,18 @@ def _propagate(
     for step in range(len(route)):
         site = route[step]
         way_in, way_out = given.locus[site] + 1 - rising, given.locus[site] + rising
-        drawn, switch = splat(0.0), splat(given.switch[way_out])
+        drawn, switch = splat(0.0), np.float32(given.switch[way_out])
         restoring = exact * given.curvature[site] * given.individuals
-        # The chains move on with the founders' new alleles, which takes a second look at the reads.
-        for look in range(2):
-            for block in range(len(given.ploidy)):
-                _founder_alleles(beliefs, as_lanes(scratch.alt), site, block, restoring)
-                _weigh_reads(given, beliefs, scratch, site, block)
-                if look == 0:
-                    _propose_messages(given, beliefs, scratch, site, block)
-                elif given.emitted[site]:
-                    drawn += _advance(given, beliefs, scratch, site, block, switch)
-                else:
-                    _skip(given, beliefs, scratch, site, block)
-            for turn in range(0 if look else len(order)):
-                _update_founder(given, beliefs, scratch, site, order[(turn + site) % len(order)])
+        for block in range(len(given.ploidy)):
+            _founder_alleles(beliefs, as_lanes(scratch.alt), site, block, restoring)
+            _weigh_reads(given, beliefs, scratch, site, block)
+            _propose_messages(given, beliefs, scratch, site, block)
+            if given.emitted[site]:
+                drawn += _advance(given, beliefs, scratch, site, block, switch)
+            else:
+                _skip(given, beliefs, scratch, site, block)
+        for turn in range(len(order)):
+            _update_founder(given, beliefs, scratch, site, order[(turn + site) % len(order)])
         beliefs.switches[way_in] = total(drawn) * given.switch[way_in]
     flush_subnormals(was_flushing)
 

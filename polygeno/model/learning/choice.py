@@ -20,7 +20,7 @@ _SELFING_RATES = (0.0, 0.3, 0.6, 0.8, 0.9, 0.96, 0.985, 0.995)
 # The shapes of a cross must beat the first, which can be as narrow as they are. The few sites that
 # segregate as no cross does get the second, which cannot, and so is no way round them.
 _NARROW, _BESIDE_CROSSES = "norm", "hw"
-_FIRST_TRIED = (_NARROW, _BESIDE_CROSSES, "bb")
+_FIRST_TRIED = (_NARROW, _BESIDE_CROSSES)
 # The first are enough to tell a cross, unless it is close.
 _CROSS_SITES = (100, 300)
 # No site counts for more in that, since a paralog or null allele can make a cross look like none.

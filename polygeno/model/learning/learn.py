@@ -81,10 +81,12 @@ def _survey_artefacts(sample: LearningSample, learned: Learned, rounds: int) -> 
             learned,
             library=np.vstack([usual, depth_patterns(sample.reads, usual)]).round(3).tolist(),
         )
-    rates = {kind: FIRST_RATE for kind in KINDS if kind != CLEAN}
-    return refine(
-        sample.thinned(_SURVEY_SITES), replace(learned, artefacts=rates), 1 + bool(learned.library)
-    ).learned
+    learned = replace(learned, artefacts={kind: FIRST_RATE for kind in KINDS if kind != CLEAN})
+    if learned.library:  # then a site shows its kind plainly, and a few may settle the matter
+        first = refine(sample.thinned(_QUICK_SITES), learned, 2).learned
+        if all((first.artefacts or {})[kind] >= COMMON for kind in KINDS if kind != CLEAN):
+            return first
+    return refine(sample.thinned(_SURVEY_SITES), learned, 1 + bool(learned.library)).learned
 
 
 def learn(

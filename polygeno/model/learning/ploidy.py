@@ -42,7 +42,11 @@ _AT_MEAN_SPREAD = 0.3  # in copies
 _STRANGE_SITES = np.array([0.06, 0.2, 0.5])  # an outsider's share of them
 # Linked sites repeat each other, and with enough of them any flaw of the model would be decisive.
 _INDEPENDENT_SITES = 1000
-_PIECE_SITES = 100
+# Logarithms are slow, so chances are multiplied. Outliers keep each above 1e-5; lifted, the product
+# of a piece's sites fits double precision, and that of a few fits single.
+_PIECE_SITES, _IN_SINGLE, _LIFT = 100, 10, 256
+# So that the work stays in the CPU's cache. A cell is a sample under one prior and library.
+_SAMPLES_AT_ONCE, _CELLS_AT_ONCE = 100, 20_000
 
 FEWEST_SAMPLES = 6
 # A sample is named if the log odds against its stated ploidy are above this.
@@ -120,8 +124,12 @@ def as_outsider(prior: Floats32, frequency: Floats) -> Floats:
 
 def _priors(
     profile: SiteProfile, ploidy: int, table: Floats32, inherited: list[Floats32]
-) -> Floats32:
-    """[site, (each inbreeding, then the other priors) × library, grid point]"""
+) -> tuple[Floats32, Floats32]:
+    """Two factors of the priors on the grid, which would take far more room multiplied out.
+
+    They are [site, each inbreeding and then the other priors, dosage] and
+    [site, dosage × library, grid point].
+    """
     lowest, usual = fractions.least_inbreeding(ploidy), profile.inbreeding_at(ploidy)[:, None]
     reach = np.where(_INBREEDING > 0, 1 - usual, usual - np.minimum(usual, 0) - lowest / 1.5)
     own = urn(ploidy, profile.frequency[:, None], usual + _INBREEDING * reach)
@@ -131,8 +139,22 @@ def _priors(
     near = np.exp(-0.5 * (apart / _AT_MEAN_SPREAD) ** 2)
     at_mean = 0.98 * near / near.sum(axis=2, keepdims=True) + 0.02 * own[:, :1]
     own = np.concatenate([own, at_mean, as_outsider(other, profile.frequency), *inherited], axis=1)
-    by_dosage = (other @ table.reshape(ploidy + 1, -1)).reshape(len(own), ploidy + 1, -1)
-    return (own.astype(np.float32) @ by_dosage).reshape(len(own), -1, table.shape[-1])
+    by_dosage = (other @ table.reshape(ploidy + 1, -1)).reshape(len(own), -1, table.shape[-1])
+    return own.astype(np.float32), by_dosage
+
+
+def _log_likelihoods(likelihood: Floats32, own: Floats32, by_dosage: Floats32) -> Floats:
+    """[prior, library, sample] over the sites of likelihood[site, grid point, sample]."""
+    (sites, priors, dosages), samples = own.shape, likelihood.shape[2]
+    whole = np.ones((priors, by_dosage.shape[1] // dosages * samples))
+    at_once = _IN_SINGLE * max(_CELLS_AT_ONCE // whole.size, 1)
+    for first in range(0, sites, at_once):
+        run = slice(first, first + at_once)
+        given_dosage = by_dosage[run] @ likelihood[run]
+        chances = _LIFT * own[run] @ given_dosage.reshape(len(given_dosage), dosages, -1)
+        for group in range(0, len(chances), _IN_SINGLE):
+            whole *= chances[group : group + _IN_SINGLE].prod(axis=0)
+    return np.log(whole).reshape(priors, -1, samples) - sites * np.log(_LIFT)
 
 
 def _is_a_higher_ploidy(ploidies: tuple[int, ...], libraries: tuple[Library, ...]) -> Bools:
@@ -165,28 +187,24 @@ def ploidy_support(
     grid = fractions.fraction_grid(ploidies)
     tables = {k: fraction_table(k, k, ploidies, libraries) for k in ploidies}
 
-    def add_up(first: int) -> Floats32:
+    def add_up(first: int) -> Floats:
         part = slice(first, first + _PIECE_SITES)
-        own = profile.take(part)
-        priors = np.concatenate(
-            [_priors(own, k, tables[k], [inherited[k][part]] if inherited else []) for k in tables],
-            axis=1,
-        )
-        total = np.zeros((reads.shape[2], priors.shape[1]), np.float32)
-        shapes = fractions.beta_shapes(own, grid)
-        for (ref, alt), beta, prior in zip(
-            fractions.cap_depth(reads[part]), shapes, priors, strict=True
-        ):
-            pairs, pair_of = np.unique(ref << 16 | alt, return_inverse=True)
-            likelihood, scale = fractions.fraction_likelihood(pairs >> 16, pairs & 0xFFFF, beta)
-            total += (np.log(likelihood @ prior.T) + scale)[pair_of]
-        return total
+        own, counts = profile.take(part), fractions.cap_depth(reads[part])
+        factors = [
+            _priors(own, k, tables[k], [inherited[k][part]] if inherited else []) for k in tables
+        ]
+        rising, found = fractions.rising_tables(fractions.beta_shapes(own, grid), counts), []
+        for some in np.array_split(counts, -(-counts.shape[2] // _SAMPLES_AT_ONCE) or 1, axis=2):
+            likelihood, scale = fractions.fraction_likelihood(some, rising)
+            by_ploidy = [_log_likelihoods(likelihood, *each) for each in factors]
+            found.append(np.array(by_ploidy) + scale.sum(axis=0, dtype=float))
+        return np.moveaxis(np.concatenate(found, axis=3), 3, 0)
 
     priors = len(_INBREEDING) + 1 + len(_STRANGE_SITES)
     priors += inherited[ploidies[0]].shape[1] if inherited else 0
     total = np.zeros((reads.shape[2], len(ploidies), priors, len(libraries)))
     for piece in map_pieces(add_up, range(0, len(reads), _PIECE_SITES)):
-        total += piece.reshape(total.shape)
+        total += piece
     repeats = np.maximum(reads.any(axis=1).sum(axis=0) / _INDEPENDENT_SITES, 1)
     inbred, others = np.split(total.swapaxes(2, 3), [len(_INBREEDING)], axis=3)
     log_likelihood = np.maximum(peak(inbred)[1], others.max(axis=3))

@@ -62,26 +62,28 @@ def _founder_dosages(fitter: SiteFitter, fits: SiteFits) -> list[list[float]]:
     return distributions
 
 
-def _posterior_means(sample: LearningSample, fitter: SiteFitter, fits: SiteFits) -> Floats:
-    """[site, parameter] the modes, moved by the slope of Laplace's volume.
+def _free_curvature(fitter: SiteFitter, fits: SiteFits) -> Floats:
+    """With the identity for the fixed parameters, and at the sites that failed."""
+    free = fitter.parameters.lower < fitter.parameters.upper
+    fitted = np.isfinite(fits.log_likelihood)[:, None, None]
+    return np.where(fitted & np.outer(free, free), fits.curvature, np.eye(len(free)))
+
+
+def _volume_slopes(sample: LearningSample, fitter: SiteFitter, fits: SiteFits) -> Floats:
+    """[site, parameter] of Laplace's log volume, which move the modes to the posterior means.
 
     The mode of a spread is too low, as a variance is without Bessel's correction. Each site's error
     is slight, but learning adds them up, and would halve the overdispersion at low depth.
     """
     free = fitter.parameters.lower < fitter.parameters.upper
-
-    def curvature_of(found: SiteFits) -> Floats:
-        fitted = np.isfinite(found.log_likelihood)[:, None, None]
-        return np.where(fitted & np.outer(free, free), found.curvature, np.eye(len(free)))
-
-    curvature, slopes = curvature_of(fits), np.zeros_like(fits.x)
-    log_determinant = np.linalg.slogdet(curvature)[1]
+    log_determinant = np.linalg.slogdet(_free_curvature(fitter, fits))[1]
+    slopes = np.zeros_like(fits.x)
     for role in dict.fromkeys(role for role in fitter.roles if role.is_spread):
         if (own := free & np.array([other is role for other in fitter.roles])).any():
             moved = sample.fit(fitter, fits._replace(x=fits.x + _NUDGE * own), climb=False)
-            change = np.linalg.slogdet(curvature_of(moved))[1] - log_determinant
+            change = np.linalg.slogdet(_free_curvature(fitter, moved))[1] - log_determinant
             slopes[:, own] = np.clip(-0.5 * change / _NUDGE, -1, 1)[:, None] / own.sum()
-    return fits.x + np.linalg.solve(curvature, slopes[..., None])[..., 0]
+    return slopes
 
 
 class Refined(NamedTuple):
@@ -133,7 +135,7 @@ def refine(
     factors: bool = False,
 ) -> Refined:
     """`rough` learns from the modes as they are; `factors` keeps those of the posterior."""
-    fits = None
+    fits, slopes = None, np.zeros(0)
     for turn in range(rounds):
         fitter = SiteFitter(sample.cohort, sample.settings, learned)
         model, has_families = fitter.prior.model, bool(fitter.prior.families.couples)
@@ -142,7 +144,11 @@ def refine(
         good = fits if fitted.all() else fits.take(fitted)
         evidence, varies = float(good.log_evidence.sum()), sample.varies[fitted]
         if learned.priors is not None and not sample.has_few_samples:
-            x = good.x if rough else _posterior_means(sample, fitter, fits)[fitted]
+            x = good.x
+            if not rough:
+                if turn < 2:  # they cost as much as a round, and hardly change after that
+                    slopes = _volume_slopes(sample, fitter, fits)
+                x = x + np.linalg.solve(_free_curvature(fitter, good), slopes[fitted, :, None])[..., 0]
             learned = _update_priors(learned, fitter, good, x, varies)
             # Only a fit from scratch weighs the kinds; later rounds keep each site's.
             if learned.artefacts and not turn:

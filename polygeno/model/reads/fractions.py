@@ -119,20 +119,31 @@ def beta_shapes(profile: SiteProfile, grid: Floats) -> Floats32:
     return (np.stack([1 - alt, alt], axis=1) * total).astype(np.float32)
 
 
-def _log_rising(shapes: Floats32, counts: Ints32) -> Floats32:
-    """[count, shape] log Γ(shape + count) − log Γ(shape)"""
-    table = np.zeros((counts.max() + 1, len(shapes)), np.float32)
-    steps = np.arange(counts.max(), dtype=np.float32)[:, None]
-    np.cumsum(np.log(shapes + steps), axis=0, out=table[1:])
-    return table[counts]
+def rising_tables(shapes: Floats32, reads: Ints32) -> list[Floats32]:
+    """[count, site, grid point] log Γ(shape + count) − log Γ(shape), as far as these reads go.
+
+    There is one for each allele of the `beta_shapes`, and one for their sum, which has one point.
+    """
+    tables = []
+    most = *reads.max(axis=(0, 2), initial=0), reads.sum(axis=1).max(initial=0)
+    for own, count in zip([*shapes.swapaxes(0, 1), shapes[..., :1].sum(axis=1)], most, strict=True):
+        table = np.zeros((count + 1, *own.shape), np.float32)
+        np.add(own, np.arange(count, dtype=np.float32)[:, None, None], out=table[1:])
+        np.log(table[1:], out=table[1:])
+        for row in range(1, count):  # several times as fast as cumsum
+            table[row + 1] += table[row]
+        tables.append(table)
+    return tables
 
 
-def fraction_likelihood(ref: Ints32, alt: Ints32, shapes: Floats32) -> tuple[Floats32, Floats32]:
-    """[pair of counts, grid point] at one site, over each pair's highest; and the log of that.
+def fraction_likelihood(reads: Ints32, rising: list[Floats32]) -> tuple[Floats32, Floats32]:
+    """[site, grid point, sample] over each sample's highest; and [site, sample] the log of that.
 
     The binomial coefficient is left out.
     """
-    logs = _log_rising(shapes[0], ref) + _log_rising(shapes[1], alt)
-    top = logs.max(axis=1, keepdims=True)
-    likelihood = np.exp(np.maximum(logs - top, _LOG_FLOOR))
-    return likelihood, top - _log_rising(shapes[:, :1].sum(axis=0), ref + alt)
+    sites, counts = np.arange(len(reads))[:, None], [*reads.swapaxes(0, 1), reads.sum(axis=1)]
+    ref, alt, both = (table[own, sites] for table, own in zip(rising, counts, strict=True))
+    logs = (ref + alt).swapaxes(1, 2).copy()
+    top = logs.max(axis=1)
+    logs -= top[:, None]
+    return np.exp(np.maximum(logs, _LOG_FLOOR, out=logs), out=logs), top - both[..., 0]

@@ -22,8 +22,10 @@ def test_the_likelihood_on_the_grid_is_beta_binomial():
     profile = SiteProfile(*np.array([[0.7], [0.02], [0.004], [0.5], [0.0]]))
     grid, ref, alt = fractions.fraction_grid([3, 4]), np.array([9, 30, 0]), np.array([4, 1, 7])
     assert np.isin([1 / 3, 1 / 4], grid).all()
-    scaled, scale = fractions.fraction_likelihood(ref, alt, fractions.beta_shapes(profile, grid)[0])
-    found = scaled * (np.exp(scale[:, 0]) * special.comb(ref + alt, alt))[:, None]
+    reads = np.array([[ref, alt]])
+    rising = fractions.rising_tables(fractions.beta_shapes(profile, grid), reads)
+    scaled, scale = fractions.fraction_likelihood(reads, rising)
+    found = scaled[0].T * (np.exp(scale[0]) * special.comb(ref + alt, alt))[:, None]
     read = grid * 0.996 + (1 - grid) * 0.004
     share = 0.7 * read / (0.7 * read + 1 - read)
     wanted = stats.betabinom.pmf(alt[:, None], (ref + alt)[:, None], 49 * share, 49 * (1 - share))
