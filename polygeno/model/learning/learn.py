@@ -81,11 +81,12 @@ def _survey_artefacts(sample: LearningSample, learned: Learned, rounds: int) -> 
             learned,
             library=np.vstack([usual, depth_patterns(sample.reads, usual)]).round(3).tolist(),
         )
-    learned = replace(learned, artefacts={kind: FIRST_RATE for kind in KINDS if kind != CLEAN})
-    if learned.library:  # then a site shows its kind plainly, and a few may settle the matter
-        first = refine(sample.thinned(_QUICK_SITES), learned, 2).learned
-        if all((first.artefacts or {})[kind] >= COMMON for kind in KINDS if kind != CLEAN):
-            return first
+    rates = {kind: FIRST_RATE for kind in KINDS if kind != CLEAN}
+    learned = replace(learned, artefacts=rates)
+    # With depth as evidence a few sites may show that the panel is messy, but rule out no kind.
+    if learned.library and _is_messy(few := refine(sample.thinned(_QUICK_SITES), learned, 2)[0]):
+        found = few.artefacts or {}
+        return replace(few, artefacts=found | {kind: max(found[kind], FIRST_RATE) for kind in rates})
     return refine(sample.thinned(_SURVEY_SITES), learned, 1 + bool(learned.library)).learned
 
 
