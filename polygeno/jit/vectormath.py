@@ -59,3 +59,9 @@ def exp(x: float) -> float:
 @inlined
 def logistic(x: float) -> float:
     return 1.0 / (1.0 + math.exp(-x))
+
+
+@inlined
+def is_finite(x: float) -> bool:
+    """`math.isfinite` compiles to a test of x − x, which LLVM may take for 0 as it reorders sums."""
+    return abs(x) < math.inf

@@ -30,9 +30,10 @@ FOLDS = 5
 FOLD_BASES = 10_000
 # A stretch with more than this share of all sites, which is half a fold, is divided. (bound)
 CROWDED_SHARE = 0.1
-# The numbers of axes, and the factors on their variance, among which the reads choose. (bound)
+# The numbers of axes, and the factors on their variance, among which the reads choose. A
+# smaller factor is tried where the larger one gains nothing. (bound)
 RANKS = (2, 4, 8, 16, 32, 48)
-SCALES = (0.3, 0.6, 1.0)
+SCALES = (1.0, 0.6, 0.3)
 # They choose on about this many genotypes. (bound)
 VALIDATION_GENOTYPES = 50_000
 # A later choice, which is a larger model, must multiply the gain by this. (trial)

@@ -4,7 +4,7 @@ import numba
 import numpy as np
 import pytest
 
-from polygeno.jit.vectormath import exp, log
+from polygeno.jit.vectormath import exp, is_finite, log
 
 
 @numba.njit
@@ -20,3 +20,8 @@ def test_log_and_exp_over_their_whole_range():
     # numba 0.61 multiplies out the exponent's bias, which leaves the rounding of 1023 log 2.
     assert logs == pytest.approx(np.log(positive), rel=1e-12, abs=2e-13)
     assert exps == pytest.approx(np.exp(moderate), rel=2e-11, abs=0)
+
+
+def test_a_failed_sum_is_not_finite_though_sums_may_be_reordered():
+    check = numba.njit(fastmath={"reassoc", "nsz"})(lambda a, b: is_finite(a + b * b))
+    assert [check(a, 2.0) for a in (1.0, np.nan, np.inf, -np.inf)] == [True, False, False, False]

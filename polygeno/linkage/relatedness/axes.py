@@ -122,6 +122,7 @@ def learn_structure(evidence: Evidence, stretch: Keys) -> dict[str, Any]:
                 gain = candidate.gain(evidence.take(trial), stretch[trial])
                 if gain > tuning.LEAST_IMPROVEMENT * best_gain:
                     best, best_gain = candidate, gain
+                    break
     if best is None:
         return {"gain": 0.0, "axes": []}
     return {"gain": round(best_gain, 4), "axes": best.axes.tolist(), "crowded": best.folds.crowded}

@@ -14,11 +14,12 @@ from polygeno.core.arrays import Bools, Floats, Floats32, Ints, Ints32
 from polygeno.jit.compiling import inlined, kernel, subroutine
 from polygeno.jit.lanemath import flush_subnormals
 from polygeno.jit.references import by_reference
-from polygeno.jit.vectormath import logistic
+from polygeno.jit.vectormath import is_finite, logistic
 from polygeno.model.fitting.modes import (
     Modes,
     add_posterior,
     has_met,
+    is_odd,
     is_settled,
     log_volume,
     mean_dosage,
@@ -70,8 +71,9 @@ _WORTH_PROBING = 0.03
 _USUAL_DROP = 1.5
 # After a step that gains more, the curvature is measured anew.
 _LONG_STEP = 3.0
-# A climb is thought to have this many times its latest gain ahead of it, at most.
-_OPTIMISM = 2.5
+# A climb is thought to have at most its latest gain ahead of it, and twice the one that its next
+# step promises. Only where the best fit so far is odd is it given more than this share of that.
+_LITTLE_HOPE = 0.5
 # A step may lose this much, since rounding can make a height seem so much lower.
 _ROUNDING = 5e-4
 
@@ -123,14 +125,16 @@ class SiteFits(NamedTuple):
 @subroutine
 def _allow_for_kind(
     site: Site, parameters: Parameters, log_bias: float, at_edge: bool, x: Floats, frequency: Floats
-) -> None:
-    """Start the kind's own parameter, and take its copies out of the frequencies."""
+) -> bool:
+    """Start the kind's own parameter, and take its copies out of the frequencies; if it can be."""
     moving, allele = site.reads.moving, site.reads.host
     if at_edge and moving == NULL_YIELD:
         x[moving] = parameters.lower[moving] + 2
     elif at_edge:
         share = guess_paralog_share(site.units, allele, log_bias)
-        odds = math.log(share / (1 - share + 1e-9))
+        if share >= 1:  # no sample has the other allele
+            return False
+        odds = math.log(share / (1 - share))
         x[moving] = min(max(odds, parameters.lower[moving]), parameters.upper[moving])
     if moving >= 0:
         own, lost = frequency[allele], logistic(x[REF_NULL + allele])
@@ -138,6 +142,7 @@ def _allow_for_kind(
             own = (own - logistic(x[moving])) / (1 - logistic(x[moving]))
         frequency[allele] = min(max(own / (1 - lost + own * lost), 0.02), 0.98)
         frequency[1 - allele] = 1 - frequency[allele]
+    return True
 
 
 @inlined
@@ -150,22 +155,24 @@ def _set_start(
         climb.x[p] = parameters.mean[p]
     if math.isnan(log_bias):
         log_bias = guess_paralog(site.units, parameters.upper[FIRST_ERROR], climb)
-    if not math.isnan(log_bias):
-        frequency = climb.scratch[: len(site.units.pooled_share)]
-        for alt in range(len(frequency) - 1):
-            climb.x[FIRST_ERROR + site.reads.errors + alt] = log_bias
-        guess_frequencies(site.units, log_bias, frequency)
-        if site.reads.has_artefacts:
-            _allow_for_kind(site, parameters, log_bias, at_edge, climb.x, frequency)
-        if not is_cross(prior, variant):
-            start_population(population_of(prior), site.layout, index, variant, frequency, climb.x)
-    return not math.isnan(log_bias)
+    if math.isnan(log_bias):
+        return False
+    frequency = climb.scratch[: len(site.units.pooled_share)]
+    for alt in range(len(frequency) - 1):
+        climb.x[FIRST_ERROR + site.reads.errors + alt] = log_bias
+    guess_frequencies(site.units, log_bias, frequency)
+    is_possible = not site.reads.has_artefacts or _allow_for_kind(
+        site, parameters, log_bias, at_edge, climb.x, frequency
+    )
+    if not is_cross(prior, variant):
+        start_population(population_of(prior), site.layout, index, variant, frequency, climb.x)
+    return is_possible
 
 
 @inlined
 def _climb(
     prior: Prior, site: Site, parameters: Parameters, search: Search, index: int, variant: int,
-    climb: Climb, modes: Modes, known: tuple[int, int], best: float, most_steps: int,
+    climb: Climb, modes: Modes, known: tuple[int, int], best: float, hope: float, most_steps: int,
 ) -> tuple[float, float]:  # fmt: skip
     """From climb.x to a mode: its height and log-likelihood, with the site's tables filled there.
 
@@ -188,14 +195,14 @@ def _climb(
             length *= max(0.5 * rise / shortfall, 0.1) if shortfall > rise > 0 else 0.3
             continue
         add_gradient(prior, site, variant, climb.trial, free, climb.trial_gradient)
-        accept_trial(free, climb)
         gained, height, steps = reached - height, reached, steps + 1
-        if last or not math.isfinite(height):
+        accept_trial(free, climb, gained <= _LONG_STEP)
+        if last or not is_finite(height):
             break
         if gained > _LONG_STEP:
             outer_product_curvature(parameters, site.tables.scores, weight, climb, True)
         gain = plan_step(parameters, climb)
-        hopeless = steps > 1 and height + _OPTIMISM * max(gain, gained) < best - search.hopeless
+        hopeless = steps > 1 and height + hope * (gained + 2 * gain) < best - search.hopeless
         if hopeless or has_met(free, climb, height, modes, known[0], known[1], search.same_mode):
             height = math.nan
             break
@@ -248,7 +255,7 @@ def _fit_sites(
         for table in (tables.likelihood, tables.prior, tables.posterior, tables.scores):
             clear(table)
         clear(modes.posterior)
-        found, first_of_variant, is_done = 0, 0, False
+        found, first_of_variant, is_done, is_plain = 0, 0, False, False
         best = best_rank = log_evidence = -1e300
         for attempt in range(1 if search.warm else len(search.log_weights) * starts):
             variant, start = divmod(attempt, starts)
@@ -277,6 +284,8 @@ def _fit_sites(
                 # These depend little on the labels or the kind, so the best fit so far knows them.
                 for p in range(DEPTH_LEVEL, DEPTH_SLOPE + 1):
                     climb.x[p] = fits.x[index, p]
+            if to_beat == -1e300 or not found:  # another kind is judged by the clean fit
+                is_plain = not is_odd(parameters, fits.x[index], site, search.reads, search.odd)
             # The mode, then a point to each side. They share a call, which is slow to compile.
             share = 0.0
             for side in (0, -1, 1):
@@ -284,15 +293,16 @@ def _fit_sites(
                     climb.x[p] = modes.x[found - 1, p] + side * modes.aside[p]
                 height, likelihood = _climb(
                     prior, site, parameters, search, index, variant, climb, modes,
-                    (first_of_variant, found), max(best, to_beat), 1 if side else _MAX_STEPS,
+                    (first_of_variant, found), max(best, to_beat),
+                    _LITTLE_HOPE if is_plain else 1.0, 1 if side else _MAX_STEPS,
                 )  # fmt: skip
                 if side:
                     # Where the curvature misled, the point lies far below and counts for less.
                     trust = math.exp(min(height - modes.height[found - 1] + _USUAL_DROP, 0.0))
-                    if math.isfinite(height):
+                    if is_finite(height):
                         add_posterior(tables, len(weight), 1.0, trust * share / 3, modes.posterior)
                     continue
-                if not math.isfinite(height):
+                if not is_finite(height):
                     break
                 outer_product_curvature(parameters, tables.scores, weight, climb, False)
                 modes.height[found] = height
@@ -303,7 +313,7 @@ def _fit_sites(
                 found += 1
                 if start == 0:
                     limit = search.settled_within
-                    is_done = is_settled(parameters, climb, layout, units, tables, limit)
+                    is_done = is_settled(parameters, climb.x, site, limit)
 
                 mass = (
                     height + constant + search.log_weights[variant] + log_volume(parameters, climb)

@@ -21,7 +21,7 @@ from polygeno.model.settings import Settings
 
 _UPDOG_STARTS = (0.0, -0.5, 0.5, -1.0, 1.0)
 _WORTH_A_START = 0.01
-_USUAL = 1.5  # standard deviations
+_USUAL, _ODD = 1.5, 2.0  # standard deviations
 
 
 class ModeSearch:
@@ -81,7 +81,7 @@ class ModeSearch:
             same_mode=2.0 if kind == CLEAN else 10.0, average=True,
             probe=2.0 / ploidy if free[bias] else 0.0, warm=False,
             settled_within=_USUAL * (kind == CLEAN and self._has_tame_bias),
-            has_fallback=self.prior.has_crosses,
+            has_fallback=self.prior.has_crosses, odd=_ODD, reads=len(self.reads.roles),
         )  # fmt: skip
 
     def site(self) -> Site:
@@ -113,7 +113,8 @@ class ModeSearch:
         size, genotypes = len(self.roles), self.prior.layout.copies.shape[1]
         search = self.search._replace(warm=start is not None)
         if curvature or not climb:
-            search = search._replace(settled_within=0.0)
+            # Learning can spare the rare mode that only a patient search finds.
+            search = search._replace(settled_within=0.0, odd=math.inf)
             search = search._replace(probe=0.0, tolerance=search.tolerance if climb else math.inf)
         fits = SiteFits(
             x=np.array((start or to_beat or [np.zeros((sites, size))])[0], order="C"),

@@ -8,10 +8,11 @@ import numpy as np
 from polygeno.core.arrays import Floats, Floats32, Ints
 from polygeno.jit.compiling import subroutine
 from polygeno.jit.lanes import WIDTH, load, splat, store, total
+from polygeno.model.fitting.objective import Site
 from polygeno.model.fitting.optimize import Climb, Parameters, cholesky, plan_step
 from polygeno.model.fitting.starts import Search
-from polygeno.model.reads.likelihood import LOG_BIAS
-from polygeno.model.reads.units import Layout, Tables, Units, block_units, unit_table
+from polygeno.model.reads.likelihood import FIRST_ERROR, LOG_BIAS
+from polygeno.model.reads.units import Layout, Tables, block_units, unit_table
 
 # Three equally weighted points have a normal's variance at this many standard deviations.
 _THREE_POINTS = math.sqrt(1.5)
@@ -62,14 +63,23 @@ def has_met(
 
 
 @subroutine
-def is_settled(
-    parameters: Parameters, climb: Climb, layout: Layout, units: Units, tables: Tables, limit: float
-) -> bool:
+def is_odd(parameters: Parameters, x: Floats, site: Site, count: int, limit: float) -> bool:
+    """Whether one of the first parameters lies `limit` deviations high, or a bias so low."""
+    first_bias = FIRST_ERROR + site.reads.errors
+    for p in range(count):
+        score = (x[p] - parameters.mean[p]) * math.sqrt(parameters.precision[p])
+        is_bias = 0 <= p - first_bias < len(site.units.pooled_share) - 1
+        if (abs(score) if is_bias else score) >= limit:
+            return True
+    return False
+
+
+@subroutine
+def is_settled(parameters: Parameters, x: Floats, site: Site, limit: float) -> bool:
     """Whether a mode leaves no room for other labels: homozygotes pin them, and nothing is odd."""
-    for p in range(LOG_BIAS + 1):
-        offset = climb.x[p] - parameters.mean[p]
-        if (abs(offset) if p == LOG_BIAS else offset) * math.sqrt(parameters.precision[p]) >= limit:
-            return False
+    if is_odd(parameters, x, site, LOG_BIAS + 1, limit):
+        return False
+    layout, units, tables = site.layout, site.units, site.tables
     excess = splat(0)
     for block in range(len(layout.ploidy)):
         start, stop = block_units(layout, units, block)

@@ -200,14 +200,14 @@ def place_trial(parameters: Parameters, climb: Climb, length: float) -> float:
 
 
 @subroutine
-def accept_trial(free: Ints, climb: Climb) -> None:
-    """Move to the trial point. Powell's damping keeps the curvature positive definite."""
+def accept_trial(free: Ints, climb: Climb, update: bool) -> None:
+    """Move to the trial point, and `update` the curvature, which Powell's damping keeps positive."""
     moved, expected, change = climb.trial, climb.scratch, climb.gradient
     for p in range(len(moved)):
         climb.x[p], moved[p] = moved[p], moved[p] - climb.x[p]
         change[p] -= climb.trial_gradient[p]
     predicted = seen = 0.0
-    for p in free:
+    for p in free[: len(free) * update]:
         product = 0.0
         for q in free:
             product += climb.curvature[p, q] * moved[q]

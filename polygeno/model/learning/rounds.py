@@ -148,7 +148,12 @@ def refine(
             if not rough:
                 if turn < 2:  # they cost as much as a round, and hardly change after that
                     slopes = _volume_slopes(sample, fitter, fits)
-                x = x + np.linalg.solve(_free_curvature(fitter, good), slopes[fitted, :, None])[..., 0]
+                x = (
+                    x
+                    + np.linalg.solve(_free_curvature(fitter, good), slopes[fitted, :, None])[
+                        ..., 0
+                    ]
+                )
             learned = _update_priors(learned, fitter, good, x, varies)
             # Only a fit from scratch weighs the kinds; later rounds keep each site's.
             if learned.artefacts and not turn:
