@@ -63,5 +63,5 @@ def logistic(x: float) -> float:
 
 @inlined
 def is_finite(x: float) -> bool:
-    """`math.isfinite` compiles to a test of x − x, which LLVM may take for 0 as it reorders sums."""
+    """`math.isfinite` tests x − x, which LLVM may take for 0 as it reorders sums."""
     return abs(x) < math.inf

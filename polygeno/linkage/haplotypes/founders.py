@@ -134,14 +134,15 @@ class FounderModel:
             founders = min(2 * pairs, 2 * round(spare * self._haplotypes / 2), tuning.MOST_FOUNDERS)
             # Sides push the founders apart, at the price of a worse optimum where they are untrue.
             keep_sides = turn > 0 and not fits[-1].is_resolved
+            is_first = not any(earlier.is_resolved for earlier in fits)
             fit, whole = self._fit(
-                evidence, fallback, sites, held_out, founders, keep_sides, random
-            )
-            is_first = fit.is_resolved and not any(earlier.is_resolved for earlier in fits)
+                evidence, fallback if is_first else None, sites, held_out, founders, keep_sides,
+                random,
+            )  # fmt: skip
             fits.append(fit)
             if fit.is_resolved:
                 evidence = self._refreshed(evidence, _consensus(fits), fallback)
-            if is_first and whole and self._biases.is_needed(evidence):
+            if is_first and fit.is_resolved and whole and self._biases.is_needed(evidence):
                 # The refresh has just made these arrays, so no other segment sees the change.
                 moved = self._biases.search(evidence, fallback, whole)
                 evidence.read_parameters[moved.sites] = moved.read_parameters
@@ -159,11 +160,14 @@ class FounderModel:
         return Sites(frequency, curvature, find_loci(evidence))
 
     def _fit(
-        self, evidence: Evidence, fallback: Floats32, sites: Sites, held_out: Bools, founders: int,
-        keep_sides: bool, random: Generator,
+        self, evidence: Evidence, fallback: Floats32 | None, sites: Sites, held_out: Bools,
+        founders: int, keep_sides: bool, random: Generator,
     ) -> tuple[_Fit, Mosaic | None]:  # fmt: skip
-        """With the model, if one holds everyone. `held_out` reads come back for the last passes."""
-        trial, predicted = np.empty_like(fallback), np.empty_like(fallback)
+        """With the model, if one holds everyone. `held_out` reads come back for the last passes.
+
+        With a `fallback`, the read model is refitted on the way. Later fits inherit a good one.
+        """
+        trial, predicted = np.empty_like(evidence.prior), np.empty_like(evidence.prior)
         count, resolutions = len(self._ploidy), []
         groups = np.array_split(
             random.permutation(count), -(-self._ploidy.sum() // tuning.LARGEST_GROUP)
@@ -174,7 +178,7 @@ class FounderModel:
             likelihood = evidence.likelihood[..., group]
             observed = np.where(masked, 1, likelihood)
             early = mosaic.run(observed, tuning.EARLY_PASSES, keep_sides)
-            if len(groups) == 1 and mosaic.resolution > tuning.RESOLVED:
+            if fallback is not None and len(groups) == 1 and mosaic.resolution > tuning.RESOLVED:
                 early = softened(early, evidence.prior)
                 likelihood = self._refreshed(evidence, early, fallback).likelihood
             observed = np.where(masked, 1, likelihood)

@@ -201,7 +201,7 @@ def place_trial(parameters: Parameters, climb: Climb, length: float) -> float:
 
 @subroutine
 def accept_trial(free: Ints, climb: Climb, update: bool) -> None:
-    """Move to the trial point, and `update` the curvature, which Powell's damping keeps positive."""
+    """Move to the trial point, and `update` the curvature, kept positive by Powell's damping."""
     moved, expected, change = climb.trial, climb.scratch, climb.gradient
     for p in range(len(moved)):
         climb.x[p], moved[p] = moved[p], moved[p] - climb.x[p]

@@ -6,7 +6,7 @@ from polygeno.core.arrays import Floats, Floats32, Ints
 
 # F is estimated on this grid, and the prior uses the nearest level so that individuals share work.
 LEVELS = 0.995 * np.linspace(0, 1, 33) ** 2
-_SITES_AT_ONCE = 64
+_SITES_AT_ONCE = 8  # whose chances can be multiplied, which saves logarithms
 
 
 def nearest_level(inbreeding: Floats) -> Ints:
@@ -18,7 +18,8 @@ def level_support(priors: Floats32, likelihood: Floats32) -> Floats:
     support = np.zeros((likelihood.shape[2], len(LEVELS)))
     for start in range(0, len(priors), _SITES_AT_ONCE):
         part = slice(start, start + _SITES_AT_ONCE)
-        support += np.log(likelihood[part].transpose(0, 2, 1) @ priors[part] + 1e-30).sum(axis=0)
+        chances = likelihood[part].transpose(0, 2, 1) @ priors[part] + 1e-30
+        support += np.log(chances.prod(axis=0, dtype=float))
     return support
 
 
