@@ -146,7 +146,7 @@ def refine(
         if learned.priors is not None and not sample.has_few_samples:
             x = good.x
             if not rough:
-                if turn < 2:  # they cost as much as a round, and hardly change after that
+                if not turn:  # they cost as much as a round, and hardly change in the next
                     slopes = _volume_slopes(sample, fitter, fits)
                 x = (
                     x
