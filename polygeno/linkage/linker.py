@@ -14,6 +14,7 @@ from typing import Any, Generic, Protocol, TypeVar
 import numpy as np
 
 from polygeno.core.arrays import Bools, Depths, Floats, Floats32, Ints, Status
+from polygeno.core.mapping import Map
 from polygeno.core.unplaced import UNPLACED_CONTIG
 from polygeno.linkage.dosages import log_ratio
 from polygeno.linkage.evidence import Evidence, Refitter
@@ -27,7 +28,6 @@ from polygeno.linkage.segments import Segment, Spacing, cut_segments
 from polygeno.linkage.tuning import FEWEST_LOCI
 from polygeno.model.fitting.chunks import ChunkFitter, Fitted
 from polygeno.model.fitting.engine import SiteFits
-from polygeno.model.learning.sample import Map
 from polygeno.model.priors.families.segregation import FIRST_PARENT
 
 

@@ -103,8 +103,8 @@ LONGEST_STEP = 0.8
 # The share of the reads' curvature that an update allows for; all of it would freeze the start.
 # (trial)
 CURVATURE_SHARE = 0.5
-# Passes before the first fit refits the read model, after that, and after the held-out reads come back.
-# (trial)
+# Passes before the first fit refits the read model, after that, and after the held-out reads come
+# back. (trial)
 EARLY_PASSES, LATE_PASSES, LAST_PASSES = 12, 6, 8
 # Predictions are averaged over this many passes, as many in each direction. (bound)
 AVERAGED_PASSES = 2

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import betaln, logsumexp, softmax
 
 from polygeno.core.arrays import Floats, Floats32, Ints, Ints32
+from polygeno.core.mapping import Map
 from polygeno.model.learning.ploidy import ploidy_support
-from polygeno.model.learning.sample import Map
 from polygeno.model.reads.fractions import SiteProfile
 
 FEWEST_SITES = 20

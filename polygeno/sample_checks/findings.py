@@ -8,8 +8,8 @@ import numpy as np
 
 from polygeno.core.arrays import UNKNOWN, Bools, Cohort, Depths, Floats, Ints, Ints32
 from polygeno.core.errors import PolygenoError
+from polygeno.core.mapping import Map
 from polygeno.model.learning.ploidy import PloidySupport, most_telling
-from polygeno.model.learning.sample import Map
 from polygeno.model.reads.fractions import SiteProfile
 from polygeno.sample_checks import sites
 from polygeno.sample_checks.aneuploidy import Aneuploidy, find_aneuploidy, testable_contigs

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import gammaln, softmax
 
 from polygeno.core.arrays import UNKNOWN, Floats, Floats32, Ints, Ints32
+from polygeno.core.mapping import Map
 from polygeno.model.learning.ploidy import (
     LARGE_SHARE,
     MIXED,
@@ -22,7 +23,6 @@ from polygeno.model.learning.ploidy import (
     peak,
     urn,
 )
-from polygeno.model.learning.sample import Map
 from polygeno.model.reads import fractions
 from polygeno.model.reads.fractions import SiteProfile
 from polygeno.sample_checks.sites import PosteriorFactors

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from polygeno.core.arrays import UNKNOWN, Ints, Ints32
+from polygeno.core.mapping import Map
 from polygeno.model.learning.parentage import (
     SUSPECT_SCORE,
     Gamete,
@@ -14,7 +15,6 @@ from polygeno.model.learning.parentage import (
     suspects,
     z_score,
 )
-from polygeno.model.learning.sample import Map
 from polygeno.model.priors.meiosis import binomial
 from polygeno.sample_checks.lineage import Lineage
 from polygeno.sample_checks.parent_search import Parentage, ParentSearch, is_unreduced

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from polygeno.core.arrays import Bools, Floats, Ints, Ints32
+from polygeno.core.mapping import Map
 from polygeno.model.learning.ploidy import (
     MIXED,
     PURE,
-    Map,
     PloidySupport,
     has_few_samples,
     most_telling,

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polygeno.core.arrays import Cohort, Depths, Floats32, Ints, Ints32
+from polygeno.core.mapping import Map
 from polygeno.model.fitting.engine import SiteFits
 from polygeno.model.fitting.fitter import SiteFitter
 from polygeno.model.learned import Learned
@@ -14,7 +15,6 @@ from polygeno.model.learning.hyperpriors import update_hyperpriors
 from polygeno.model.learning.learn import learn, learning_sites
 from polygeno.model.learning.parentage import parentage_scores
 from polygeno.model.learning.ploidy import has_few_samples, likelier_ploidies
-from polygeno.model.learning.sample import Map
 from polygeno.model.reads.fractions import SiteProfile
 from polygeno.model.reads.observations import observe, pool_replicates
 from polygeno.model.reads.parameters import BIAS, ERROR_RATE, OVERDISPERSION_RATE

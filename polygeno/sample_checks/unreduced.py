@@ -9,6 +9,7 @@ from itertools import product
 import numpy as np
 
 from polygeno.core.arrays import UNKNOWN, Bools, Cohort, Floats, Floats32, Ints, Ints32
+from polygeno.core.mapping import Map
 from polygeno.model.learning.parentage import Gamete, Transmission
 from polygeno.model.learning.ploidy import (
     LARGE_SHARE,
@@ -18,7 +19,6 @@ from polygeno.model.learning.ploidy import (
     PloidySupport,
     ploidy_support,
 )
-from polygeno.model.learning.sample import Map
 from polygeno.model.reads.fractions import SiteProfile
 from polygeno.sample_checks.sites import PosteriorFactors
 

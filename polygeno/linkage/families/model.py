@@ -9,6 +9,7 @@ import numpy as np
 
 from polygeno.core.arrays import Floats32, Ints, Ints32
 from polygeno.core.limits import CHUNK_SITES
+from polygeno.core.mapping import Map
 from polygeno.core.unplaced import UNPLACED_CONTIG
 from polygeno.jit.lanes import WIDTH
 from polygeno.linkage import tuning
@@ -27,7 +28,6 @@ from polygeno.linkage.families.workspace import SiteTerms
 from polygeno.linkage.haplotypes.screening import find_loci
 from polygeno.model.fitting.chunks import ChunkFitter
 from polygeno.model.fitting.engine import SiteFits
-from polygeno.model.learning.sample import Map
 
 
 def _with_room_for_bias(fitter: ChunkFitter) -> ChunkFitter:

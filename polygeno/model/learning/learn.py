@@ -6,6 +6,7 @@ import numpy as np
 
 from polygeno.core.arrays import UNKNOWN, Cohort, Depths, Floats
 from polygeno.core.errors import PolygenoError
+from polygeno.core.mapping import Map
 from polygeno.model.fitting.fitter import SiteFitter
 from polygeno.model.fitting.kinds import COMMON
 from polygeno.model.learned import Learned
@@ -26,7 +27,7 @@ from polygeno.model.learning.hyperpriors import allow_for_tails
 from polygeno.model.learning.parentage import parentage_scores
 from polygeno.model.learning.ploidy import likelier_ploidies
 from polygeno.model.learning.rounds import refine
-from polygeno.model.learning.sample import LearningSample, Map
+from polygeno.model.learning.sample import LearningSample
 from polygeno.model.priors.catalogue import population_model
 from polygeno.model.priors.families.structure import Families
 from polygeno.model.reads.observations import alt_values, estimate_contamination, observe

@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from polygeno.core.arrays import Bools, Floats, Floats32, Ints, Ints32
+from polygeno.core.mapping import Map
 from polygeno.model.fitting.engine import SiteFits
 from polygeno.model.fitting.fitter import SiteFitter
 from polygeno.model.fitting.kinds import kind_of
-from polygeno.model.learning.sample import Map
 from polygeno.model.reads import fractions
 from polygeno.model.reads.fractions import SiteProfile
 

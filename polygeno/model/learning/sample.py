@@ -1,18 +1,15 @@
 """The sites that are learned from."""
 
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from polygeno.core.arrays import Bools, Cohort, Floats, Ints32
+from polygeno.core.mapping import Map
 from polygeno.model.fitting.engine import SiteFits
 from polygeno.model.fitting.fitter import SiteFitter
 from polygeno.model.settings import Settings
-
-Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 # Each piece costs about as much Python as fitting five sites does.
 _PIECE_FOR_THREADS, _PIECE_ALONE = 50, 250

@@ -10,6 +10,7 @@ import numpy as np
 
 from polygeno.core.errors import OptionError, PolygenoError
 from polygeno.core.limits import CHUNK_SITES
+from polygeno.core.mapping import Map
 from polygeno.files.output import StrPath
 from polygeno.vcf.read.choosing import choose_columns, spread_sample
 from polygeno.vcf.read.chunk import Batch, Chunk
@@ -28,7 +29,7 @@ from polygeno.vcf.read.pipe import PipeReplay
 from polygeno.vcf.read.regions import Region
 from polygeno.vcf.read.sisters import runs
 from polygeno.vcf.read.source import Source
-from polygeno.vcf.read.stretches import Map, Stretch, Stretches, noting_batches
+from polygeno.vcf.read.stretches import Stretch, Stretches, noting_batches
 from polygeno.vcf.read.survey import Survey
 from polygeno.vcf.record import SAMPLES, Record, format_keys
 from polygeno.vcf.streams import shorten

@@ -4,20 +4,19 @@ One reader that hands out records would keep only a few cores busy.
 """
 
 import io
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from itertools import accumulate
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from polygeno.core.arrays import Ints
 from polygeno.core.errors import PolygenoError
+from polygeno.core.mapping import Map
 from polygeno.files.seekable import SeekableText
 from polygeno.vcf.read.sisters import runs
 from polygeno.vcf.read.survey import Survey
 from polygeno.vcf.record import Record, tidy
-
-Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 # Of text. Below the first, starting processes gains nothing.
 LEAST_BYTES, PIECE_BYTES = 16 << 20, 4 << 20
