@@ -82,10 +82,11 @@ PLANTS_OF_CROSS = 2.5
 # Time and memory are linear in the founders. (bound)
 MOST_FOUNDERS = 48
 # The first chance of a switch between two loci, or less if a chromosome would then make more than
-# so many in the window. It is kept for some passes: until the founders have taken shape, every
-# chromosome seems to switch often. (trial)
+# so many in the window. (trial)
 FIRST_SWITCH, FIRST_SWITCHES = 0.004, 1.0
-PASSES_AT_FIRST_SWITCH = 6
+# Until the founders have taken shape, that chance is kept, since every chromosome seems to switch
+# often. And each site's reads get a second look, without which short haplotypes are missed. (trial)
+SHAPING_PASSES = 6
 # An interval's rate is shrunk to the segment's as if it had seen this many more switches. (trial)
 PRIOR_SWITCHES = 3.0
 # A factor on each new rate. Left alone, it grows to explain what better founders would. (trial)

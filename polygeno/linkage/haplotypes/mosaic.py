@@ -121,9 +121,10 @@ class Mosaic:
         for left in range(passes, 0, -1):
             self._scratch.forward[:] = given.founder_weight[..., None]
             route, order = self._routes[self._passes % 2], self._random.permutation(founders)
-            propagate(given, beliefs, self._scratch, route, order, exact)
+            looks = 2 if self._passes < tuning.SHAPING_PASSES else 1
+            propagate(given, beliefs, self._scratch, route, order, exact, looks)
             self._passes += 1
-            if self._passes > tuning.PASSES_AT_FIRST_SWITCH:
+            if self._passes > tuning.SHAPING_PASSES:
                 self._update_switch()
             if left <= tuning.AVERAGED_PASSES:
                 summed += beliefs.predicted

@@ -230,12 +230,14 @@ def _skip(given: PassInputs, beliefs: Beliefs, scratch: Scratch, site: int, bloc
 
 
 def _propagate(
-    given: PassInputs, beliefs: Beliefs, scratch: Scratch, route: Ints, order: Ints, exact: bool
-) -> None:
+    given: PassInputs, beliefs: Beliefs, scratch: Scratch, route: Ints, order: Ints, exact: bool,
+    looks: int,
+) -> None:  # fmt: skip
     """Visit the sites on `route`, which comes to the emitted site of each locus last.
 
     `scratch.forward` comes in as the chains' start, and `order` is an order of the founders. Unless
-    `exact`, predictions lean against own reads, which helps the founders to take shape.
+    `exact`, predictions lean against own reads, which helps the founders to take shape. With
+    two `looks` at a site's reads, the chains move on with the founders' new alleles.
     """
     given, beliefs, scratch = by_reference(given), by_reference(beliefs), by_reference(scratch)
     was_flushing = flush_subnormals(True)
@@ -245,16 +247,20 @@ def _propagate(
         way_in, way_out = given.locus[site] + 1 - rising, given.locus[site] + rising
         drawn, switch = splat(0.0), np.float32(given.switch[way_out])
         restoring = exact * given.curvature[site] * given.individuals
-        for block in range(len(given.ploidy)):
-            _founder_alleles(beliefs, as_lanes(scratch.alt), site, block, restoring)
-            _weigh_reads(given, beliefs, scratch, site, block)
-            _propose_messages(given, beliefs, scratch, site, block)
-            if given.emitted[site]:
-                drawn += _advance(given, beliefs, scratch, site, block, switch)
-            else:
-                _skip(given, beliefs, scratch, site, block)
-        for turn in range(len(order)):
-            _update_founder(given, beliefs, scratch, site, order[(turn + site) % len(order)])
+        for look in range(looks):
+            for block in range(len(given.ploidy)):
+                _founder_alleles(beliefs, as_lanes(scratch.alt), site, block, restoring)
+                _weigh_reads(given, beliefs, scratch, site, block)
+                if look == 0:
+                    _propose_messages(given, beliefs, scratch, site, block)
+                if look < looks - 1:
+                    continue
+                if given.emitted[site]:
+                    drawn += _advance(given, beliefs, scratch, site, block, switch)
+                else:
+                    _skip(given, beliefs, scratch, site, block)
+            for turn in range(0 if look else len(order)):
+                _update_founder(given, beliefs, scratch, site, order[(turn + site) % len(order)])
         beliefs.switches[way_in] = total(drawn) * given.switch[way_in]
     flush_subnormals(was_flushing)
 
