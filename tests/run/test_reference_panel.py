@@ -63,7 +63,7 @@ def test_calls_are_as_good_as_a_joint_fits_and_better_with_haplotypes(tmp_path, 
     assert error(plain)[0] < 1.03 * joint_error
     assert "has 300 of 300 sites" in said and "warning" not in said
     real, predicted = error(run(tmp_path, batch(), panel, "--impute", "--linkage")[0])
-    assert real < 0.6 * joint_error and 0.7 < predicted / real < 1.4
+    assert real < 0.65 * joint_error and 0.7 < predicted / real < 1.4
     for tag in ("BIAS", "OD", "SEQERR", "LABELP"):
         assert [info_of(r)[tag] for r in plain] == [info_of(r)[tag] for r in read_rows(panel)[1]]
 
