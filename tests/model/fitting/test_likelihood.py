@@ -1,6 +1,7 @@
 """The compiled likelihood and its gradient, against scipy, enumeration and finite differences."""
 
 from dataclasses import replace
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -101,6 +102,7 @@ def test_three_alleles_are_dirichlet_multinomial():
     assert evaluate(fitter, reads, x)[0].log_likelihood[0] == pytest.approx(np.log(marginal).sum())
 
 
+@cache
 def offspring_chances(ploidies, dosages):
     gametes = [
         stats.hypergeom.pmf(np.arange(k // 2 + 1), k, d, k // 2)
@@ -131,9 +133,8 @@ def test_families_are_the_sum_over_every_joint_genotype(name):
             couple = FAMILIES[name][1][i]
             prior = 1 / (ploidy[i] + 1)
             if couple:
-                prior = offspring_chances(ploidy[list(couple)], [dosages[p] for p in couple])[
-                    dosage
-                ]
+                parents = zip(*((ploidy[p], dosages[p]) for p in couple), strict=True)
+                prior = offspring_chances(*parents)[dosage]
             joint[dosages] *= prior * likelihood[i][dosage]
 
     fitter = ModeSearch(cohort, Settings(outlier_rate=0), Learned("hw"))

@@ -32,6 +32,15 @@ def test_the_likelihood_on_the_grid_is_beta_binomial():
     assert found == pytest.approx(wanted, rel=1e-3, abs=1e-9)
 
 
+@pytest.mark.parametrize("alt", [0, 20, 300])
+def test_products_over_sites_keep_their_range_however_well_or_ill_the_reads_fit(alt):
+    profile = SiteProfile(*np.array([[1], [1e-4], [1e-4], [1e-3], [0]]).repeat(230, axis=1))
+    reads = np.zeros((230, 2, 130), np.int32) + np.array([[300 - alt], [alt]], np.int32)
+    one = ploidy_support(reads[:1, :, :1], profile.take(slice(1)), [2, 12]).log_likelihood
+    every = ploidy_support(reads, profile, [2, 12]).log_likelihood
+    assert every == pytest.approx(np.broadcast_to(230 * one, every.shape), rel=1e-4, abs=0.05)
+
+
 @pytest.mark.parametrize("ploidy", [2, 4])
 def test_noisy_ratios_pass_neither_for_more_clusters_nor_for_two_diploids(ploidy):
     rng, sites = np.random.default_rng(0), 600
