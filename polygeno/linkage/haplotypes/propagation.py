@@ -198,7 +198,12 @@ def _update_founder(
 
 @inlined
 def _advance(
-    given: PassInputs, beliefs: Beliefs, scratch: Scratch, site: int, block: int, switch: float
+    given: PassInputs,
+    beliefs: Beliefs,
+    scratch: Scratch,
+    site: int,
+    block: int,
+    switch: np.float32,
 ) -> Lanes:
     """Carry a block's chains over the site, and leave their messages for the pass back.
 
