@@ -85,11 +85,12 @@ def _survey_artefacts(sample: LearningSample, learned: Learned, rounds: int) -> 
     rates = {kind: FIRST_RATE for kind in KINDS if kind != CLEAN}
     learned = replace(learned, artefacts=rates)
     # With depth as evidence a few sites may show that the panel is messy, but rule out no kind.
-    if learned.library and _is_messy(few := refine(sample.thinned(_QUICK_SITES), learned, 2)[0]):
-        found = few.artefacts or {}
-        return replace(
-            few, artefacts=found | {kind: max(found[kind], FIRST_RATE) for kind in rates}
-        )
+    if learned.library:
+        few = refine(sample.thinned(_QUICK_SITES), learned, 2).learned
+        if _is_messy(few):
+            found = few.artefacts or {}
+            rates = {kind: max(found[kind], FIRST_RATE) for kind in rates}
+            return replace(few, artefacts=found | rates)
     return refine(sample.thinned(_SURVEY_SITES), learned, 1 + bool(learned.library)).learned
 
 

@@ -148,12 +148,8 @@ def refine(
             if not rough:
                 if not turn:  # they cost as much as a round, and hardly change in the next
                     slopes = _volume_slopes(sample, fitter, fits)
-                x = (
-                    x
-                    + np.linalg.solve(_free_curvature(fitter, good), slopes[fitted, :, None])[
-                        ..., 0
-                    ]
-                )
+                shift = np.linalg.solve(_free_curvature(fitter, good), slopes[fitted, :, None])
+                x = x + shift[..., 0]
             learned = _update_priors(learned, fitter, good, x, varies)
             # Only a fit from scratch weighs the kinds; later rounds keep each site's.
             if learned.artefacts and not turn:
