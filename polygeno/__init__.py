@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 def __getattr__(name: str) -> Any:
-    """The API loads numba, which `polygeno --help` must not wait for."""
+    """The API loads numpy, which `polygeno --help` must not wait for."""
     if name not in __all__:
         raise AttributeError(f"module 'polygeno' has no attribute {name!r}")
     from polygeno import api

@@ -60,7 +60,7 @@ def test_every_package_says_what_it_is_for():
 def test_a_plain_fit_loads_only_what_it_needs():
     code = "import sys, polygeno.run.commands; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert not {"scipy.special", "matplotlib", "polygeno.linkage.haplotypes"} & set(loaded)
+    assert not {"numba", "scipy", "matplotlib", "polygeno.linkage.haplotypes"} & set(loaded)
 
 
 def test_the_command_line_loads_nothing_slow():

@@ -1,4 +1,4 @@
-"""The command line: one file a subcommand. numba is imported only once the options are good."""
+"""The command line: one file a subcommand. numpy is imported only once the options are good."""
 
 import atexit
 import gc
@@ -46,7 +46,7 @@ def polygeno() -> None:
 def main() -> None:
     # --threads is the ceiling, so BLAS gets none of its own. It reads these when numpy loads.
     os.environ.update(dict.fromkeys(_LIBRARY_THREADS, "1"))
-    # Importing numba, and compiling, make millions of objects that are not garbage.
+    # Importing and compiling make millions of objects that are not garbage.
     gc.set_threshold(200_000, 50, 100)
     # Nor is it worth a tenth of a short run to collect them at the exit.
     atexit.register(gc.freeze)

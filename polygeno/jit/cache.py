@@ -2,7 +2,8 @@
 
 numba's own cache misses edits to a callee in another file, needs a writable install or home, shares
 an index that jobs which start together can corrupt, and stops the run when it is damaged or full.
-So here each kernel has one file, named after its sources and the CPU, which is checked before use.
+And it needs numba, which is slow to import. So here each kernel has one file, named after its
+sources and the CPU, which is checked before use.
 """
 
 import hashlib
@@ -16,69 +17,74 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import llvmlite
-import numba
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
-from numba.core.runtime import rtsys
-from numba.core.serialize import dumps
+
+from polygeno.jit.arguments import Kinds
+from polygeno.jit.machine_code import MachineCode, this_cpu
 
 _log = logging.getLogger(__name__)
 
 _ROOT = Path(__file__).parents[2]
 _CHECKSUM_SIZE = hashlib.sha256().digest_size
+_IMPORT = re.compile(r"from (polygeno[\w.]*) import (\([^)]*\)|.*)")
+# Those of numba's settings that change the code.
+_SETTINGS = (
+    "BOUNDSCHECK", "OPT", "CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "LOOP_VECTORIZE",
+    "SLP_VECTORIZE", "DEBUGINFO",
+)  # fmt: skip
 
 
-class KernelCache(NullCache):
+class KernelCache:
     """Whatever goes wrong with it, the kernel is compiled again and the run goes on."""
 
-    def __init__(self, function: Callable[..., Any], variant: str) -> None:
-        self._function, self._variant = function, variant
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._name = function.__name__
         self._sources = _fingerprint(function)  # now, while they are those that were imported
 
-    def load_overload(self, signature: Any, context: Any) -> CompileResult | None:
-        if (path := self._path(signature, context.codegen())) is None:
+    def read(self, kinds: Kinds) -> MachineCode | None:
+        if (path := self._path(kinds)) is None:
             return None
-        rtsys.initialize(context)  # all that loaded code needs; a refresh imports the compiler
         try:
             with open(path, "rb") as file:
                 if not _is_ours_alone(os.fstat(file.fileno())):
                     return None
-                checksum, code = file.read(_CHECKSUM_SIZE), file.read()
-            if checksum != _checksum(path, code):
-                return None
-            return CompileResult._rebuild(context, *pickle.loads(code))
-        except (OSError, ImportError, AttributeError):  # the last two: a type in it has moved
+                checksum, content = file.read(_CHECKSUM_SIZE), file.read()
+        except OSError:
             return None
+        return MachineCode(*pickle.loads(content)) if checksum == _checksum(path, content) else None
 
-    def save_overload(self, signature: Any, compiled: CompileResult) -> None:
-        path = self._path(signature, compiled.codegen)
-        if path is None or compiled.library.has_dynamic_globals:
+    def write(self, kinds: Kinds, code: MachineCode) -> None:
+        if (path := self._path(kinds)) is None:
             return
-        code = dumps(compiled._reduce())
+        content = pickle.dumps(tuple(code))
         try:
-            _write_whole(path, _checksum(path, code) + code)
+            _write_whole(path, _checksum(path, content) + content)
         except OSError as error:
             _warn_once(
                 f"cannot keep compiled code in {path.parent}: {error.strerror}; the next run will "
                 "compile again, unless POLYGENO_CACHE_DIR names a folder with room"
             )
 
-    def _path(self, signature: Any, codegen: Any) -> Path | None:
+    def _path(self, kinds: Kinds) -> Path | None:
         if (folder := _folder()) is None:
             return None
-        function = self._function
-        versions = sys.version, numba.__version__, llvmlite.__version__, numba.config.BOUNDSCHECK
-        enclosed = dumps([cell.cell_contents for cell in function.__closure__ or ()])
-        key = (
-            self._sources, function.__qualname__, self._variant, enclosed, str(signature),
-            codegen.magic_tuple(), versions,
-        )  # fmt: skip
-        digest = hashlib.sha256(repr(key).encode()).hexdigest()[:24]
-        return folder / f"{function.__name__}-{digest}.nbc"
+        digest = hashlib.sha256(repr((self._sources, kinds, _toolchain())).encode()).hexdigest()
+        return folder / f"{self._name}-{digest[:24]}.code"
+
+
+@cache
+def _toolchain() -> tuple[object, ...]:
+    """All that the code depends on beside our sources."""
+    numba, release = find_spec("numba"), b""
+    with suppress(OSError):  # importing it to ask would take half a second
+        if numba and numba.origin:
+            release = Path(numba.origin).with_name("_version.py").read_bytes()
+    settings = [os.environ.get(f"NUMBA_{name}") for name in _SETTINGS]
+    return sys.version, release, llvmlite.__version__, settings, this_cpu()
 
 
 def _checksum(path: Path, code: bytes) -> bytes:
@@ -136,7 +142,7 @@ def _folder() -> Path | None:
 def _source_and_imports(module: str) -> tuple[str, list[str]]:
     path = _ROOT.joinpath(*module.split(".")).with_suffix(".py")
     source = path.read_text(encoding="utf-8") if path.is_file() else ""
-    imports = re.findall(r"^from (polygeno[\w.]*) import (\([^)]*\)|.*)", source, re.MULTILINE)
+    imports = _IMPORT.findall(source)
     # An imported name may be a module itself.
     names = [f"{home}.{name}" for home, listed in imports for name in re.findall(r"\w+", listed)]
     return source, [home for home, _ in imports] + names
@@ -144,7 +150,7 @@ def _source_and_imports(module: str) -> tuple[str, list[str]]:
 
 def _fingerprint(function: Callable[..., Any]) -> str:
     """A hash of a function's file, and of all that it imports from polygeno."""
-    digest = hashlib.sha256(function.__code__.co_code)
+    digest = hashlib.sha256(function.__qualname__.encode() + function.__code__.co_code)
     with suppress(OSError):
         digest.update(Path(function.__code__.co_filename).read_bytes())
     modules = [function.__module__]

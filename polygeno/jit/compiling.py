@@ -1,61 +1,63 @@
-"""How functions are compiled. `cache` keeps their machine code between runs."""
+"""The decorators that say which functions are compiled."""
 
-import importlib
-import sys
+import threading
 from collections.abc import Callable
-from functools import cache
-from typing import Any, TypeVar, cast
+from functools import update_wrapper, wraps
+from typing import Any, NamedTuple, TypeVar, cast
 
-import llvmlite.binding
-import numba
-from numba import types
-from numba.core import compiler, event
-from numba.core.registry import cpu_target
-from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import lower_builtin
-
+from polygeno.jit.arguments import Kinds, pack
 from polygeno.jit.cache import KernelCache
-from polygeno.jit.passes import ShortCompiler
+from polygeno.jit.machine_code import LoadedCode
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-# Without "nnan" and "ninf", so that a failed site can still be told by its NaN.
-_OPTIONS = {
-    "error_model": "numpy",
-    "fastmath": {"contract", "reassoc", "nsz", "arcp"},
-    "no_cfunc_wrapper": True,
-}
-# Counting references to arrays costs more than the arithmetic of a small function.
-_SUBROUTINE_OPTIONS = _OPTIONS | {"nopython": True, "_nrt": False, "no_cpython_wrapper": True}
-_SHORT_LOOPS = (
-    "-force-vector-interleave=1", "-unroll-runtime=false", "-enable-epilogue-vectorization=false",
-)  # fmt: skip
-_NEWEST_KNOWN_LLVM = 22
-_BLAS = "scipy.linalg.cython_blas"
+Tuple = TypeVar("Tuple", bound=tuple)
 
 
-def kernel(function: Function, variant: str = "", allocates: bool = True) -> Function:
+class Subroutine(NamedTuple):
+    function: Callable[..., Any]
+    inline: bool
+    choose: Callable[..., Any] | None
+
+
+# Those that the compiler has yet to hear of.
+new_subroutines: list[Subroutine] = []
+_before_compiling: list[Callable[[], None]] = []
+_lock = threading.Lock()
+
+
+class _Kernel:
+    def __init__(self, function: Callable[..., Any]) -> None:
+        update_wrapper(self, function)
+        self._function, self._cache = function, KernelCache(function)
+        self._loaded: dict[Kinds, LoadedCode] = {}
+
+    def __call__(self, *arguments: Any) -> int:
+        kinds, words = pack(arguments)
+        if (loaded := self._loaded.get(kinds)) is None:
+            with _lock:
+                loaded = self._loaded.get(kinds) or self._load(kinds, arguments)
+                self._loaded[kinds] = loaded
+        return loaded(words)
+
+    def _load(self, kinds: Kinds, arguments: tuple[Any, ...]) -> LoadedCode:
+        code = self._cache.read(kinds)
+        if code is None or not code.can_be_loaded():
+            while _before_compiling:
+                _before_compiling.pop(0)()
+            from polygeno.jit.compiler.entry import compile_kernel
+
+            code = compile_kernel(self._function, arguments)
+            self._cache.write(kinds, code)
+        return LoadedCode(code)
+
+
+def kernel(function: Function) -> Function:
     """Compile a function that Python calls: cached on disk, and run without the GIL.
 
-    Call it with one combination of argument types only; for another, make a `variant`. One that
-    neither `allocates` nor returns arrays compiles faster, and may take arrays from a subroutine.
+    It takes numbers, arrays, None and tuples of these, by position, and is compiled anew for each
+    combination of their types. It cannot allocate, and returns an integer or nothing.
     """
-    compiled = numba.njit(nogil=True, _nrt=allocates, pipeline_class=ShortCompiler, **_OPTIONS)(
-        function
-    )
-    compiled._cache = KernelCache(function, variant)
-    return cast(Function, compiled)
-
-
-@cache
-def _compile_part(function: Callable[..., Any], arguments: tuple[Any, ...], inline: bool) -> Any:
-    flags = compiler.Flags()
-    cpu_target.options.parse_as_flags(flags, _SUBROUTINE_OPTIONS | {"forceinline": inline})
-    flags.no_compile = True
-    contexts = cpu_target.typing_context, cpu_target.target_context
-    return compiler.compile_extra(
-        *contexts, function, arguments, None, flags, {}, pipeline_class=ShortCompiler
-    )
+    return cast(Function, _Kernel(function))
 
 
 def subroutine(
@@ -65,23 +67,7 @@ def subroutine(
 
     `choose` takes the types of the arguments, and returns the function to compile for them.
     """
-
-    def compiled(arguments: tuple[Any, ...]) -> Any:
-        return _compile_part(choose(*arguments) if choose else function, arguments, inline)
-
-    class Call(AbstractTemplate):
-        key = function
-
-        def generic(self, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
-            return None if keywords else compiled(arguments).signature.replace(pysig=None)
-
-    def call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        part = compiled(signature.args)
-        context.add_linking_libs(part.library.with_callees())
-        return context.call_internal(builder, part.fndesc, signature, arguments)
-
-    infer_global(function, types.Function(Call))
-    lower_builtin(function, types.VarArg(types.Any))(call)
+    new_subroutines.append(Subroutine(function, inline, choose))
     return function
 
 
@@ -90,41 +76,31 @@ def inlined(function: Function) -> Function:
     return subroutine(function, inline=True)
 
 
-@cache
-def start_sooner() -> None:
-    """Settings for the whole process, so for the command line and not for the API."""
-    on_first_compile(_do_without_blas)
-    # Unrolling vector loops costs a quarter of the compile, and gains no speed.
-    # LLVM exits on an option that it does not know, so a newer one is left as it is.
-    if llvmlite.binding.llvm_version_info[0] <= _NEWEST_KNOWN_LLVM:
-        for option in _SHORT_LOOPS:
-            llvmlite.binding.set_option("polygeno", option)
+def primitive(declaration: Function) -> Function:
+    """A function that only compiled code can call. A module of `compiler` says what it does."""
+
+    @wraps(declaration)
+    def refuse(*_: object) -> None:
+        raise TypeError(f"only compiled code can call {declaration.__name__}")
+
+    return cast(Function, refuse)
 
 
-def _do_without_blas() -> None:
-    """numba would import most of scipy to look for one, and no kernel uses it."""
-    if _BLAS not in sys.modules:
-        sys.modules[_BLAS] = cast(Any, None)
-        try:
-            importlib.import_module("numba.np.arraymath")
-        except ImportError:
-            pass  # numba has moved it, and the run is only slower
-        finally:
-            del sys.modules[_BLAS]
+def by_reference(members: Tuple) -> Tuple:
+    """For a kernel, on a named tuple among its arguments and outside any loop.
+
+    The result is cheap to pass on, and has the members by name, but cannot be unpacked.
+    """
+    return members
 
 
 def on_first_compile(notify: Callable[[], None]) -> None:
     """Call `notify` once, when a kernel is not in the cache and has to be compiled."""
+    _before_compiling.append(notify)
 
-    class Listener(event.Listener):
-        told = False
 
-        def on_start(self, _: object) -> None:
-            if not self.told:
-                self.told = True
-                notify()
+def compile_sooner() -> None:
+    """Settings for the whole process, so for the command line and not for the API."""
+    from polygeno.jit.compiler.shortcuts import take_shortcuts
 
-        def on_end(self, _: object) -> None:
-            pass
-
-    event.register("numba:compile", Listener())
+    take_shortcuts()

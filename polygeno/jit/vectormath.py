@@ -7,36 +7,30 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 
-from polygeno.jit.compiling import inlined
+from polygeno.jit.compiling import inlined, primitive
 
 _LN2 = math.log(2)
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 _ONE_BITS = 0x3FF0000000000000
 
 
-def _reinterpret(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    return builder.bitcast(arguments[0], context.get_value_type(signature.return_type))
+@primitive
+def to_bits(value: float) -> Any:
+    """The integer that has the same 64 bits."""
 
 
-@intrinsic
-def _to_bits(_context: Any, _value: Any = None) -> Any:
-    return types.int64(types.float64), _reinterpret
-
-
-@intrinsic
-def _from_bits(_context: Any, _value: Any = None) -> Any:
-    return types.float64(types.int64), _reinterpret
+@primitive
+def from_bits(bits: Any) -> Any:
+    """The float that has the same 64 bits."""
 
 
 @inlined
 def log(x: float) -> float:
     """Of a positive, normal number."""
-    bits = _to_bits(x) + (_ONE_BITS - _SQRT_HALF_BITS)
+    bits = to_bits(x) + (_ONE_BITS - _SQRT_HALF_BITS)
     exponent = np.float64(np.int32(bits >> 52)) - 1023.0
-    mantissa = _from_bits((bits & 0x000FFFFFFFFFFFFF) + _SQRT_HALF_BITS)
+    mantissa = from_bits((bits & 0x000FFFFFFFFFFFFF) + _SQRT_HALF_BITS)
     s = (mantissa - 1.0) / (mantissa + 1.0)
     q = s * s
     q2 = q * q
@@ -53,7 +47,7 @@ def exp(x: float) -> float:
     q = r * r
     even = 1 + q * (1 / 2 + q * (1 / 24 + q * (1 / 720 + q * (1 / 40320))))
     odd = 1 + q * (1 / 6 + q * (1 / 120 + q * (1 / 5040 + q * (1 / 362880))))
-    return (even + r * odd) * _from_bits((np.int64(np.int32(power)) + 1023) << 52)
+    return (even + r * odd) * from_bits((np.int64(np.int32(power)) + 1023) << 52)
 
 
 @inlined

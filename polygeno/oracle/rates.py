@@ -45,8 +45,13 @@ def _summarise(joint: Floats) -> tuple[float, float]:
 
 
 @kernel
-def _summarise_table(joint: Floats) -> tuple[float, float]:
-    return _summarise(joint)
+def _summarise_table(joint: Floats, out: Floats) -> None:
+    out[0], out[1] = _summarise(joint)
+
+
+def _rates_of(joint: Floats) -> Rates:
+    _summarise_table(joint, out := np.zeros(len(Rates._fields)))
+    return Rates(*out.tolist())
 
 
 @subroutine
@@ -131,7 +136,7 @@ class OracleSite:
         return np.array([np.bincount(called, np.exp(true), size) for true in log_joint.T])
 
     def rates(self, depth: int) -> Rates:
-        return Rates(*_summarise_table(self.joint(depth)))
+        return _rates_of(self.joint(depth))
 
     def curve(self, depth: int) -> Floats:
         """[depth, error or correlation] from 0 up to `depth`."""
@@ -154,4 +159,4 @@ class OracleSite:
             edges = [crossing[:k, k:].max(axis=0).min() for k in range(1, len(possible))]
             below = betainc(alpha[:, None], beta[:, None], expit([-np.inf, *edges, np.inf]))
             joint[np.ix_(possible, possible)] = self.distribution[possible, None] * np.diff(below)
-        return Rates(*_summarise_table(joint))
+        return _rates_of(joint)

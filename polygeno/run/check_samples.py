@@ -10,7 +10,7 @@ from polygeno.core.errors import OptionError, PolygenoError
 from polygeno.core.names import KnownNames, nearest
 from polygeno.files.output import refuse_overwriting, refuse_sharing, require_writable, text_output
 from polygeno.files.tables import delimiter_for
-from polygeno.jit.compiling import on_first_compile, start_sooner
+from polygeno.jit.compiling import compile_sooner, on_first_compile
 from polygeno.run.checked_sheet import write_checked_sheet
 from polygeno.run.progress import Progress
 from polygeno.run.verdicts import Verdicts
@@ -90,8 +90,8 @@ def run_check(request: CheckRequest) -> None:
         request.subset.open(request.input_path, depth_field=request.depth_field) as reader,
         Workers(request.threads) as workers,
     ):
-        start_sooner()
         on_first_compile(progress.compiling)
+        on_first_compile(compile_sooner)
         cohort, entries, notes = stated_cohort(
             reader.samples, reader.all_samples, request.sample_sheet
         )

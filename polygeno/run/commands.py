@@ -14,7 +14,7 @@ from polygeno.core.errors import PolygenoError
 from polygeno.files.output import refuse_overwriting, refuse_sharing, require_writable, text_output
 from polygeno.files.rereading import rereadable
 from polygeno.files.tables import delimiter_for
-from polygeno.jit.compiling import on_first_compile, start_sooner
+from polygeno.jit.compiling import compile_sooner, on_first_compile
 from polygeno.linkage.families.fields import PHASE_FIELDS
 from polygeno.linkage.families.scope import require_phasing
 from polygeno.model.calling.caller import Caller
@@ -109,8 +109,8 @@ def _started(
         ExitStack() as files,
         Workers(job.threads) as workers,
     ):
-        start_sooner()
         on_first_compile(progress.compiling)
+        on_first_compile(compile_sooner)
         if job.threads > 1 and sys.platform == "linux":  # elsewhere, forking is not safe
             from polygeno.run.processes import map_in_processes  # slow to import
 

@@ -1,14 +1,14 @@
 """What the compiled readers and writers of VCF text share: characters, and numbers as text."""
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from polygeno.core.arrays import Ints, Ints32
-from polygeno.jit.compiling import inlined, kernel, subroutine
+from polygeno.jit.compiling import inlined, subroutine
 
 Bytes = NDArray[np.uint8]
 
@@ -27,8 +27,6 @@ unsigned: Callable[[int], int] = cast(Any, np.uint64)
 # In compiled code, int() and float() leave a narrow type as it is.
 wide: Callable[[int], int] = cast(Any, np.int64)
 double: Callable[[float], float] = np.float64
-
-text_kernel = partial(kernel, allocates=False)
 
 
 class SampleText(NamedTuple):

@@ -3,10 +3,11 @@
 import errno
 import os
 
+import numpy as np
 import pytest
 
 from polygeno.jit import cache
-from polygeno.jit.compiling import kernel
+from polygeno.jit.compiling import kernel, on_first_compile
 
 
 def double(number):
@@ -20,20 +21,23 @@ def folder(tmp_path, monkeypatch):
     cache._folder.cache_clear()
     yield tmp_path / "cache"
     cache._folder.cache_clear()
+    cache._toolchain.cache_clear()
 
 
-def run(variant=""):
+def run(number=21):
     """As a new process would."""
     cache._folder.cache_clear()
-    compiled = kernel(double, variant)
-    assert compiled(21) == 42
-    return "loaded" if compiled.stats.cache_hits else "compiled"
+    cache._toolchain.cache_clear()
+    events = ["loaded"]
+    on_first_compile(lambda: events.append("compiled"))
+    assert kernel(double)(number) == 42
+    return events[-1]
 
 
 DAMAGE = {
     "emptied": lambda content: b"",
     "cut": lambda content: content[: len(content) // 2],
-    "zeros within": lambda content: content[:300] + bytes(900) + content[1200:],
+    "zeros within": lambda content: content[:300] + bytes(200) + content[500:],
 }
 
 
@@ -45,11 +49,17 @@ def test_a_damaged_file_is_made_again(folder, damage):
     assert [run(), run()] == ["compiled", "loaded"]
 
 
+def test_code_with_bounds_checks_is_kept_apart(folder, monkeypatch):
+    run()
+    monkeypatch.setenv("NUMBA_BOUNDSCHECK", "1" if os.getenv("NUMBA_BOUNDSCHECK") != "1" else "0")
+    assert run() == "compiled"
+
+
 def test_one_kernels_file_does_not_serve_for_another(folder):
-    assert [run("a"), run("b")] == ["compiled", "compiled"]
+    assert [run(21), run(np.int8(21))] == ["compiled", "compiled"]
     first, second = folder.iterdir()
     first.write_bytes(second.read_bytes())
-    assert sorted([run("a"), run("b")]) == ["compiled", "loaded"]
+    assert sorted([run(21), run(np.int8(21))]) == ["compiled", "loaded"]
 
 
 def test_a_full_disk_is_warned_of_and_leaves_nothing_behind(folder, monkeypatch, caplog):

@@ -2,9 +2,9 @@
 
 import platform
 
-import numba
 import numpy as np
 import pytest
+from compiling_kit import njit
 from scipy import special
 
 from polygeno.jit.lanemath import (
@@ -21,7 +21,7 @@ from polygeno.jit.lanes import WIDTH, load, store
 SIZE = 200 * WIDTH
 
 
-@numba.njit
+@njit
 def apply(x, y, difference):
     out = np.zeros((6, len(x)), np.float32)
     for u in range(0, len(x), WIDTH):
@@ -64,13 +64,13 @@ def test_a_ratio_near_one_keeps_its_digits():
 def test_stirlings_remainders_are_scipys():
     z = np.geomspace(1, 1e6, SIZE)
     assert results(z)[3:5] == pytest.approx(np.array(remainders(z)), abs=2e-6)
-    of_one_number = numba.njit(lambda z: any_stirling_remainders(z))
+    of_one_number = njit(lambda z: any_stirling_remainders(z))
     for z in (1e-8, 0.3, 0.999, 1.0, 250.0):
         assert of_one_number(z) == pytest.approx(remainders(z), abs=2e-6, rel=1e-12)
 
 
 def test_flushing_of_subnormal_numbers_ends_when_it_is_set_back():
-    @numba.njit
+    @njit
     def halve_twice(values):
         before = flush_subnormals(True)
         values[0] /= 2

@@ -1,6 +1,7 @@
 import numba
 import numpy as np
 import pytest
+from compiling_kit import njit
 
 from polygeno.jit.lanes import (
     WIDTH,
@@ -29,9 +30,9 @@ def arithmetic(a, b):
 
 
 def test_operators_are_those_of_numpy_in_every_lane():
-    compiled = numba.njit(arithmetic)
+    compiled = njit(arithmetic)
 
-    @numba.njit
+    @njit
     def apply(left, right, out):
         for row, column in np.ndindex(left.shape[:2]):
             a, b = as_lanes(left)[row, column], as_lanes(right)[row, column]
@@ -62,11 +63,11 @@ def test_aligned_zeros_start_on_a_cache_line(shape):
 @pytest.mark.parametrize("array", [np.zeros((2, WIDTH)), np.zeros((WIDTH, 2), np.float32).T])
 def test_an_array_that_would_be_misread_as_vectors_does_not_compile(array):
     with pytest.raises(numba.TypingError):
-        numba.njit(lambda values: total(as_lanes(values)[0]))(array)
+        njit(lambda values: total(as_lanes(values)[0]))(array)
 
 
 def test_part_of_a_row_is_written_from_any_place():
-    @numba.njit
+    @njit
     def copy(source, target, start, stop):
         for u in range(start, stop, WIDTH):
             store(

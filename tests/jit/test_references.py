@@ -3,10 +3,9 @@ from typing import NamedTuple
 import numba
 import numpy as np
 import pytest
+from compiling_kit import uncached
 
-from polygeno.jit.compiling import subroutine
-from polygeno.jit.passes import ShortCompiler
-from polygeno.jit.references import by_reference
+from polygeno.jit.compiling import by_reference, subroutine
 
 
 class Line(NamedTuple):
@@ -31,13 +30,8 @@ def fill(job):
         job.out[index] += height(job.line, index)
 
 
-def compiled(function):
-    """As `kernel`, without its cache, which follows no imports of a test and would hide faults."""
-    return numba.njit(_nrt=False, pipeline_class=ShortCompiler)(function)
-
-
 def test_members_are_read_and_arrays_written_through_a_reference():
-    @compiled
+    @uncached
     def twice(job):
         reference = by_reference(job)
         fill(reference)
@@ -50,4 +44,4 @@ def test_members_are_read_and_arrays_written_through_a_reference():
 
 def test_a_member_that_the_tuple_lacks_does_not_compile():
     with pytest.raises(numba.TypingError, match="intercept"):
-        compiled(lambda line: by_reference(line).intercept)(Line(0.5, np.zeros(1)))
+        uncached(lambda line: by_reference(line).intercept)(Line(0.5, np.zeros(1)))

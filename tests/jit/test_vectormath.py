@@ -1,13 +1,13 @@
 """The branch-free log and exp against libm."""
 
-import numba
 import numpy as np
 import pytest
+from compiling_kit import njit
 
 from polygeno.jit.vectormath import exp, is_finite, log
 
 
-@numba.njit
+@njit
 def logs_and_exps(positive, moderate):
     return [log(x) for x in positive], [exp(x) for x in moderate]
 
@@ -23,5 +23,5 @@ def test_log_and_exp_over_their_whole_range():
 
 
 def test_a_failed_sum_is_not_finite_though_sums_may_be_reordered():
-    check = numba.njit(fastmath={"reassoc", "nsz"})(lambda a, b: is_finite(a + b * b))
+    check = njit(lambda a, b: is_finite(a + b * b), fastmath={"reassoc", "nsz"})
     assert [check(a, 2.0) for a in (1.0, np.nan, np.inf, -np.inf)] == [True, False, False, False]

@@ -132,7 +132,8 @@ def _absorb(
     return total(crossovers)
 
 
-def _propagate(
+@kernel
+def propagate(
     matings: Matings, gametes: Gametes, sites: SiteTerms, steps: Steps, two_sided: bool,
     running: Floats32, crossed: Floats32, stored: Floats32, work: Workspace, trace: Trace,
 ) -> None:  # fmt: skip
@@ -166,7 +167,8 @@ class SitePosteriors(NamedTuple):
     prior: Floats32  # [site, trial, dosage, block, lane] as in the workspace
 
 
-def _judge(
+@kernel
+def judge(
     matings: Matings, gametes: Gametes, sites: SiteTerms, chosen: Ints, beliefs: Floats32,
     rows: Ints, work: Workspace, out: SitePosteriors,
 ) -> None:  # fmt: skip
@@ -195,7 +197,3 @@ def _judge(
             for dosage in range(prior.shape[1] if len(out.prior) else 0):
                 for block in range(prior.shape[2]):
                     as_lanes(out.prior)[k, trial, dosage, block] = prior[trial, dosage, block]
-
-
-propagate = kernel(_propagate, variant="propagate", allocates=False)
-judge = kernel(_judge, variant="judge", allocates=False)

@@ -13,10 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from polygeno.core.arrays import Bools, Floats, Floats32, Ints
-from polygeno.jit.compiling import inlined, kernel
+from polygeno.jit.compiling import by_reference, inlined, kernel
 from polygeno.jit.lanemath import flush_subnormals
 from polygeno.jit.lanes import Lanes, as_lanes, larger, smaller, splat, total
-from polygeno.jit.references import by_reference
 from polygeno.jit.vectormath import exp
 from polygeno.linkage import tuning
 
@@ -234,7 +233,8 @@ def _skip(given: PassInputs, beliefs: Beliefs, scratch: Scratch, site: int, bloc
             backward[site, block, c, f] = forward[block, c, f]
 
 
-def _propagate(
+@kernel
+def propagate(
     given: PassInputs, beliefs: Beliefs, scratch: Scratch, route: Ints, order: Ints, exact: bool,
     looks: int,
 ) -> None:  # fmt: skip
@@ -268,6 +268,3 @@ def _propagate(
                 _update_founder(given, beliefs, scratch, site, order[(turn + site) % len(order)])
         beliefs.switches[way_in] = total(drawn) * given.switch[way_in]
     flush_subnormals(was_flushing)
-
-
-propagate = kernel(_propagate, allocates=False)

@@ -116,7 +116,8 @@ def _add_priors(given: Copier, paths: Paths, priors: Floats) -> None:
             priors[site, g] += dosages[g] / total
 
 
-def _copy(
+@kernel
+def copy_haplotypes(
     given: Copier, paths: Paths, priors: Floats, powers: Floats, counted: int, rate: float,
     seed: int,
 ) -> float:  # fmt: skip
@@ -151,6 +152,3 @@ def _copy(
             length = ploidy * (distance[seen[-1]] - distance[seen[0]])
             rate = (draws + tuning.USUAL_DRAWS) / (length + tuning.USUAL_DRAWS)
     return rate
-
-
-copy_haplotypes = kernel(_copy, allocates=False)

@@ -128,7 +128,8 @@ def _draw_tails(scratch: PhaseScratch, site: int, ploidy: int) -> None:
                 tail[c], tail[d] = tail[d], tail[c]
 
 
-def _rephase(phases: Phases, scratch: PhaseScratch, copied: Ints, order: Ints, seed: int) -> None:
+@kernel
+def rephase(phases: Phases, scratch: PhaseScratch, copied: Ints, order: Ints, seed: int) -> None:
     """copied[member, state] are haplotypes of other members."""
     np.random.seed(seed)
     sites, states = scratch.alt.shape
@@ -155,6 +156,3 @@ def _rephase(phases: Phases, scratch: PhaseScratch, copied: Ints, order: Ints, s
             _draw_alleles(phases, scratch, member, site)
             if (site + seed) % 2:
                 _draw_tails(scratch, site, ploidy)
-
-
-rephase = kernel(_rephase, allocates=False)

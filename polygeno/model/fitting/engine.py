@@ -5,15 +5,14 @@ prior. Laplace's approximation gives each mode's share of the posterior.
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from polygeno.core.arrays import Bools, Floats, Floats32, Ints, Ints32
-from polygeno.jit.compiling import inlined, kernel, subroutine
+from polygeno.jit.compiling import by_reference, inlined, kernel, subroutine
 from polygeno.jit.lanemath import flush_subnormals
-from polygeno.jit.references import by_reference
 from polygeno.jit.vectormath import is_finite, logistic
 from polygeno.model.fitting.modes import (
     Modes,
@@ -52,7 +51,6 @@ from polygeno.model.fitting.starts import (
     guess_paralog_share,
 )
 from polygeno.model.priors.curves import start_population
-from polygeno.model.priors.families.pedigree import PedigreePrior
 from polygeno.model.reads.artefacts import OUTLIER_SHAPE, prepare_artefacts
 from polygeno.model.reads.likelihood import (
     DEPTH_LEVEL,
@@ -229,7 +227,8 @@ def _keep_estimates(prior: Prior, site: Site, climb: Climb, index: int, fits: Si
     report(prior, site, climb.x, fits.report[index])
 
 
-def _fit_sites(
+@kernel
+def fit_sites(
     prior: Prior, site: Site, parameters: Parameters, search: Search, climb: Climb, modes: Modes,
     reads: Ints32, fits: SiteFits,
 ) -> None:  # fmt: skip
@@ -346,16 +345,3 @@ def _fit_sites(
             to_individuals(layout, unit_of, modes.posterior, weight, 0.0, fits.posterior[index])
             to_individuals(layout, unit_of, modes.posterior[-1:], weight, 0.0, outlier)
     flush_subnormals(was_flushing)
-
-
-# A cache each, since a kernel has one signature.
-_fit_populations = kernel(_fit_sites, variant="population", allocates=False)
-_fit_pedigrees = kernel(_fit_sites, variant="pedigree", allocates=False)
-_fit_meioses = kernel(_fit_sites, variant="meiosis", allocates=False)
-
-
-def kernel_for(prior: Prior) -> Callable[..., None]:
-    """`_fit_sites`, compiled for this kind of prior."""
-    if not isinstance(prior, PedigreePrior):
-        return _fit_populations
-    return _fit_pedigrees if prior.meiosis is None else _fit_meioses

@@ -6,7 +6,7 @@ import threading
 import numpy as np
 
 from polygeno.core.arrays import Cohort, Floats, Floats32, Ints, Ints32
-from polygeno.model.fitting.engine import SiteFits, kernel_for
+from polygeno.model.fitting.engine import SiteFits, fit_sites
 from polygeno.model.fitting.modes import allocate_modes
 from polygeno.model.fitting.objective import Site
 from polygeno.model.fitting.optimize import WIDE_SD, allocate_climb, make_parameters
@@ -142,5 +142,5 @@ class ModeSearch:
             site = site._replace(reads=site.reads._replace(keeps_all_states=True))
         arguments = site, self.parameters, search, allocate_climb(size), modes
         reads = np.require(reads, np.int32, ["C", "W"])
-        kernel_for(prior)(prior, *arguments, reads, fits)
+        fit_sites(prior, *arguments, reads, fits)
         return fits

@@ -191,7 +191,10 @@ def block_units(layout: Layout, units: Units, block: int) -> tuple[int, int]:
 
 @inlined
 def log_factorial(n: int) -> float:
-    return _LOG_FACTORIAL[n] if n < _TABULATED else math.lgamma(n + 1.0)
+    if n < _TABULATED:
+        return _LOG_FACTORIAL[n]
+    # Stirling's series, since `math.lgamma` would need numba at run time.
+    return (n + 0.5) * math.log(n) - n + 0.5 * math.log(2 * math.pi) + 1 / (12 * n)
 
 
 @subroutine

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from polygeno.core.arrays import Ints
-from polygeno.vcf.bytewise import TAB, Bytes, text_kernel
+from polygeno.jit.compiling import kernel
+from polygeno.vcf.bytewise import TAB, Bytes
 from polygeno.vcf.read.chunk import Batch
 from polygeno.vcf.read.counts import Selection
 from polygeno.vcf.record import SAMPLES, Record
@@ -13,7 +14,7 @@ from polygeno.vcf.record import SAMPLES, Record
 _BLOCK = 128
 
 
-@text_kernel
+@kernel
 def _find_tabs(text: Bytes, wanted: Ints, places: Ints) -> int:
     """Fill in where the `wanted` tabs are, with the end of the text as one more. Count them all."""
     tabs = found = 0

@@ -3,7 +3,7 @@
 import numpy as np
 
 from polygeno.core.arrays import Floats32, Ints
-from polygeno.jit.compiling import inlined, subroutine
+from polygeno.jit.compiling import inlined, kernel, subroutine
 from polygeno.vcf.bytewise import (
     COLON,
     COMMA,
@@ -20,7 +20,6 @@ from polygeno.vcf.bytewise import (
     ends_field,
     is_digit,
     is_sign,
-    text_kernel,
     unsigned,
 )
 
@@ -36,7 +35,7 @@ def find_field(text: Bytes, at: int, field: int) -> int:
     return at
 
 
-@text_kernel
+@kernel
 def find_cells(samples: SampleText, starts: Ints) -> int:
     """Fill the starts and colons of `samples`, given starts[site + 1] of each site's text.
 
@@ -89,7 +88,7 @@ def _read_number(text: Bytes, at: int) -> float:
     return sign * value / scale
 
 
-@text_kernel
+@kernel
 def scan_numbers(samples: SampleText, fields: Ints, values: Floats32) -> None:
     """Fill values[site, sample, value] from the FORMAT field at place `fields[site]`."""
     text, cells, _, columns = samples
@@ -107,7 +106,7 @@ def scan_numbers(samples: SampleText, fields: Ints, values: Floats32) -> None:
                 at += 1
 
 
-@text_kernel
+@kernel
 def scan_genotypes(samples: SampleText, fields: Ints, dosage: Ints, ploidy: Ints) -> None:
     """Fill dosage[site, sample] where no allele of GT is missing, and ploidy[site, sample]."""
     text, cells, _, columns = samples

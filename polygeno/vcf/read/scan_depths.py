@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from polygeno.core.arrays import Bools, Ints, Ints32
 from polygeno.core.limits import MAX_ALLELES, MAX_DEPTH
-from polygeno.jit.compiling import inlined, subroutine
+from polygeno.jit.compiling import inlined, kernel, subroutine
 from polygeno.vcf.bytewise import (
     COMMA,
     DOT,
@@ -16,7 +16,6 @@ from polygeno.vcf.bytewise import (
     SampleText,
     ends_field,
     is_digit,
-    text_kernel,
 )
 from polygeno.vcf.read.depth_fields import Counting
 from polygeno.vcf.read.scan import ABSENT, find_field
@@ -175,7 +174,7 @@ def _names_alt(text: Bytes, at: int) -> bool:
     return False
 
 
-@text_kernel
+@kernel
 def scan_depths(samples: SampleText, where: DepthLayouts, counts: Ints, found: DepthScan) -> None:
     """Fill `found`. `counts` is scratch."""
     text, cells, colons, columns = samples

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polygeno.core.arrays import UNKNOWN, Bools, Floats32, Ints, Ints32
-from polygeno.jit.compiling import subroutine
+from polygeno.jit.compiling import kernel, subroutine
 from polygeno.vcf.bytewise import (
     COLON,
     COMMA,
@@ -21,7 +21,6 @@ from polygeno.vcf.bytewise import (
     put,
     put_decimal,
     put_integer,
-    text_kernel,
     wide,
 )
 from polygeno.vcf.read.scan_depths import MALFORMED, UNKNOWN_REF
@@ -84,7 +83,7 @@ def _find_alleles(genotype: int, ploidy: int, used: int, ways: Ints, alleles: In
         genotype -= ways[copy, allele]
 
 
-@text_kernel
+@kernel
 def render_records(
     out: Bytes, plans: RecordPlans, samples: SampleText, calls: CallArrays, tables: RenderTables
 ) -> int:

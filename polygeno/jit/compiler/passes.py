@@ -16,6 +16,8 @@ from numba.core.lowering import Lower
 from numba.core.typed_passes import NativeLowering
 from numba.core.types.functions import BaseFunction
 
+from polygeno.jit.machine_code import MachineCode
+
 # They serve array expressions, closures, `with` and `raise`, none of which kernels have.
 _UNUSED_PASSES = {
     "InlineClosureLikes", "InlineInlinables", "InlineOverloads", "LiteralUnroll",
@@ -97,7 +99,9 @@ class _Unoptimised(JITCodeLibrary):
         return list(dict.fromkeys([self, *self._linking_libraries]))
 
 
-class _OptimisedOnce(JITCodeLibrary):
+class KernelLibrary(JITCodeLibrary):
+    """A kernel with its subroutines. numba does not load it, since `LoadedCode` will."""
+
     _optimize_functions = _Unoptimised._optimize_functions
 
     def _optimize_final_module(self) -> None:
@@ -108,15 +112,26 @@ class _OptimisedOnce(JITCodeLibrary):
         manager.run(self._final_module, builder)
         return None
 
+    def _finalize_final_module(self) -> None:
+        self._finalize_dynamic_globals()
+        if self._dynamic_globals:
+            raise TypeError(f"{self.name} uses a global that is too large to keep; pass it in")
+
+    def machine_code(self) -> MachineCode:
+        module = self._final_module
+        declared = [function.name for function in module.functions if function.is_declaration]
+        calls = tuple(name for name in declared if not name.startswith("llvm."))
+        return MachineCode(self.codegen._tm.emit_object(module), calls)
+
 
 @contextmanager
-def _remembering_call_types(counts_references: bool) -> Iterator[None]:
+def _remembering_call_types() -> Iterator[None]:
     """numba searches all overloads of an operator each time that it meets one."""
     functions: Any = BaseFunction
     outer = functions.get_call_type
 
     def get_call_type(function: Any, context: Any, arguments: Any, keywords: Any) -> Any:
-        key = function, context, tuple(arguments), tuple(dict(keywords).items()), counts_references
+        key = function, context, tuple(arguments), tuple(dict(keywords).items())
         if key not in _call_types:
             _call_types[key] = _find_call_type(function, context, arguments, keywords)
         return _call_types[key]
@@ -129,13 +144,11 @@ def _remembering_call_types(counts_references: bool) -> Iterator[None]:
 
 
 class ShortCompiler(CompilerBase):
-    """For numba's `pipeline_class`."""
+    """For numba's `pipeline_class`, with the flag `no_compile`."""
 
     def define_pipelines(self) -> list[Any]:
         state = self.state
-        library = _Unoptimised if state.flags.no_compile else _OptimisedOnce
-        state.library = library(state.targetctx.codegen(), state.func_id.func_qualname)
-        state.library.enable_object_caching()
+        state.library = _Unoptimised(state.targetctx.codegen(), state.func_id.func_qualname)
         manager = DefaultPassBuilder.define_nopython_pipeline(state)
         manager.passes = [
             (_ShortLowering if step is NativeLowering else step, description)
@@ -146,5 +159,5 @@ class ShortCompiler(CompilerBase):
         return [manager]
 
     def compile_extra(self, function: Any) -> Any:
-        with _remembering_call_types(self.state.flags.nrt):
+        with _remembering_call_types():
             return super().compile_extra(function)

@@ -4,22 +4,16 @@ numba passes a tuple as all its members, and an array as seven words or more. Fo
 that is hundreds of words a call, which cost a third of a fit and of its compile.
 """
 
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any
 
 from numba import types
 from numba.core import cgutils
 from numba.core.imputils import impl_ret_borrowed
 from numba.core.typing.templates import AttributeTemplate
-from numba.extending import (
-    infer_getattr,
-    intrinsic,
-    lower_getattr_generic,
-    models,
-    register_model,
-)
+from numba.extending import infer_getattr, lower_getattr_generic, models, register_model
 
-Tuple = TypeVar("Tuple", bound=tuple)
+from polygeno.jit.compiler.calls import defines
+from polygeno.jit.compiling import by_reference
 
 
 class _Reference(types.Type):
@@ -59,14 +53,9 @@ def _load_member(context: Any, builder: Any, kind: _Reference, address: Any, nam
     return impl_ret_borrowed(context, builder, member, builder.load(place))
 
 
-@intrinsic
-def _by_reference(_context: Any, target: Any = None) -> Any:
+@defines(by_reference)
+def _by_reference(target: Any) -> Any:
     def lower(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         return cgutils.alloca_once_value(builder, arguments[0])
 
     return _Reference(target)(target), lower
-
-
-# For a kernel that does not allocate, on one of its arguments and outside any loop. The result has
-# the tuple's members by name, but cannot be unpacked or returned.
-by_reference = cast(Callable[[Tuple], Tuple], _by_reference)

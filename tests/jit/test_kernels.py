@@ -1,0 +1,119 @@
+"""What Python hands to a kernel arrives as it was, and what the kernel does comes back."""
+
+import math
+import subprocess
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+from compiling_kit import uncached
+
+from polygeno.jit.arguments import pack
+from polygeno.jit.lanes import splat
+from polygeno.jit.machine_code import MachineCode
+
+PANEL = Path(__file__).parents[2] / "test_data" / "panel.vcf.gz"
+
+
+class Pair(NamedTuple):
+    low: float
+    high: float
+
+
+class Mixed(NamedTuple):
+    flag: bool
+    nothing: None
+    pair: Pair
+    narrow: np.float32
+    count: int
+
+
+def test_numbers_of_every_type_arrive_in_order():
+    @uncached
+    def spread(mixed, rest, out):
+        out[0], out[1], out[2] = mixed.flag, mixed.pair.low, mixed.pair.high
+        out[3], out[4], out[5] = mixed.narrow, rest[0], rest[1]
+        return mixed.count - (mixed.nothing is None)
+
+    out, mixed = np.zeros(6), Mixed(np.True_, None, Pair(-math.inf, 0.1), np.float32(2.5), -(2**62))
+    assert spread(mixed, (np.uint8(200), False), out) == -(2**62) - 1
+    assert out.tolist() == [1, -math.inf, 0.1, 2.5, 200, 0]
+
+
+CUBE = np.arange(60, dtype=np.int16).reshape(3, 4, 5)
+VIEWS = {
+    "plain": CUBE,
+    "transposed": CUBE.T,
+    "strided and reversed": CUBE[::2, ::-1, 1:],
+    "broadcast": np.broadcast_to(CUBE[0], (2, 4, 5)),
+    "empty": CUBE[:0],
+}
+
+
+@pytest.mark.parametrize("view", VIEWS)
+def test_an_array_is_read_however_it_lies(view):
+    @uncached
+    def copy(source, target):
+        for i in range(source.shape[0]):
+            for j in range(source.shape[1]):
+                for k in range(source.shape[2]):
+                    target[i, j, k] = source[i, j, k]
+        return source.size
+
+    source = VIEWS[view]
+    target = np.zeros(source.shape)
+    assert copy(source, target) == source.size
+    assert (target == source).all()
+
+
+def test_arguments_share_code_only_if_they_have_the_same_types():
+    def kinds(*arguments):
+        return pack(arguments)[0]
+
+    fixed = np.zeros((2, 2))
+    fixed.flags.writeable = False
+    different = [
+        1, 1.0, True, None, np.float32(1), np.int32(1), (1.0, 2.0), Pair(1.0, 2.0), ((1.0,), 2.0),
+        ((1.0, 2.0),), np.zeros(2), np.zeros(2, np.float32), np.zeros(4)[::2], np.zeros((2, 2)),
+        np.zeros((2, 2)).T, fixed,
+    ]  # fmt: skip
+    assert len({repr(kinds(value)) for value in different}) == len(different)
+    assert kinds(1, 1.0, True, np.zeros((1, 3))) == kinds(
+        np.int64(2), np.float64(2), np.False_, np.zeros((4, 3))
+    )
+    with pytest.raises(TypeError, match="cannot take a str"):
+        kinds("4")
+
+
+def test_an_error_in_a_kernel_is_raised():
+    every_so_many = uncached(lambda step: len(range(0, 10, step)))
+    assert every_so_many(3) == 4
+    with pytest.raises(ValueError, match="must not be zero"):
+        every_so_many(0)
+
+
+def test_a_result_that_would_be_lost_does_not_compile():
+    with pytest.raises(TypeError, match="cannot return float64"):
+        uncached(lambda number: number / 2)(3)
+
+
+def test_python_cannot_call_a_primitive():
+    with pytest.raises(TypeError, match="only compiled code can call splat"):
+        splat(1.0)
+
+
+def test_code_is_not_loaded_without_the_functions_that_it_calls():
+    assert MachineCode(b"", ("exp",)).can_be_loaded()
+    assert not MachineCode(b"", ("exp", "helper_of_another_numba")).can_be_loaded()
+
+
+def test_a_run_that_finds_its_kernels_does_without_numba(tmp_path):
+    code = (
+        "import atexit, sys, polygeno.cli;"
+        "atexit.register(lambda: print('numba' in sys.modules)); polygeno.cli.main()"
+    )
+    words = "fit", "-q", "--ploidy", "4", "--no-learn", PANEL, "-o", tmp_path / "calls.vcf"
+    runs = (subprocess.check_output([sys.executable, "-c", code, *words]) for _ in range(2))
+    assert b"False\n" in runs
