@@ -71,3 +71,8 @@ def load(array: Floats32, *index: Any) -> Lanes:
 @primitive
 def store(value: Lanes, array: Floats32, *index: Any) -> None:
     """To where `load` would read. A plain number goes to every lane."""
+
+
+@primitive
+def prefetch(array: Any, *index: Any) -> None:
+    """Start to bring array[*index] into the CPU's cache. An index past the end does no harm."""

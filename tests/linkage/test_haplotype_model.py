@@ -24,7 +24,8 @@ def known_founders(alleles, ploidy, locus):
     """A mosaic whose founders carry alleles[site, founder], beyond the reach of any message."""
     sites = Sites(np.full(len(alleles), 0.5), np.ones(len(alleles)), locus)
     mosaic = Mosaic(ploidy, sites, alleles.shape[1], np.random.default_rng(0))
-    mosaic._beliefs.log_odds[:], mosaic._beliefs.alt_chance[:] = 200 * alleles - 100, alleles
+    mosaic._beliefs.log_odds[:] = 200 * alleles - 100
+    mosaic._beliefs.ref_odds[:] = np.where(alleles, 0, 1e20)
     mosaic._given.switch[:] = SWITCH
     return mosaic
 

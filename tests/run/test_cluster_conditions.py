@@ -9,13 +9,16 @@ import pytest
 from command_kit import PROGRAM, panel_text
 
 SMALL_KERNEL = """
-from polygeno.jit.compiling import kernel
+from polygeno.jit.compiling import kernel, on_first_compile
+
+events = ["loaded"]
+on_first_compile(lambda: events.append("compiled"))
 
 @kernel
 def double(number):
     return 2 * number
 
-print(double(21), "loaded" if double.stats.cache_hits else "compiled")
+print(double(21), events[-1])
 """
 
 

@@ -180,3 +180,19 @@ def _store(value: Any, array: Any, *index: Any) -> Any:
     if not _can_hold_lanes(array, len(index)):
         return None
     return types.none(value, array, *index), lower
+
+
+@defines(lanes.prefetch)
+def _prefetch(array: Any, *index: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature.args, arguments)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[FIRST.type] * 3])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch")
+        for_reading, into_second_level, of_data = map(FIRST.type, (0, 2, 1))
+        address = builder.bitcast(address, cgutils.voidptr_t)
+        builder.call(function, [address, for_reading, into_second_level, of_data])
+        return context.get_dummy_value()
+
+    if (array.layout, array.ndim) != ("C", len(index)):
+        return None
+    return types.none(array, *index), lower

@@ -7,7 +7,6 @@ weigh the three, and how far each child strays from the account.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
 from polygeno.core.arrays import Floats, Floats32, Ints
 from polygeno.linkage import tuning
@@ -87,11 +86,12 @@ def _loosened(pedigree: Kindred, beliefs: Floats32, unlinked: _Account) -> _Soft
     prior = loose_priors(pedigree, beliefs, unlinked.prior, unlinked.posterior)
     joint = unlinked.posterior * prior / (unlinked.prior + TINY)
     gain = np.log(joint.sum(axis=1) + TINY).sum(axis=1)
-    share = expit(gain)[:, None, None]
+    either = np.logaddexp(0, gain)
+    share = np.exp(gain - either)[:, None, None]
     return _Softened(
         unlinked.posterior + share * (normalised(joint) - unlinked.posterior),
         unlinked.prior + share * (prior - unlinked.prior),
-        np.logaddexp(0, gain) - np.log(2),
+        either - np.log(2),
     )
 
 

@@ -4,6 +4,7 @@ The model can fit noise, and then predicts its own reads well. So some genotypes
 out until late in each fit, and only they decide what each fit counts for, and whether any is used.
 """
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from polygeno.linkage.haplotypes.biases import BiasSearch
 from polygeno.linkage.haplotypes.mosaic import Mosaic, Sites, curvature_of
 from polygeno.linkage.haplotypes.pooling import (
     fit_exponents,
-    floored_logs,
+    floored_log,
     pooled,
     softened,
     with_fallback,
@@ -47,7 +48,7 @@ class _Fit(NamedTuple):
 
 
 def _consensus(fits: list[_Fit]) -> Floats32:
-    return from_logs(floored_logs([fit.predicted for fit in fits]).mean(axis=0))
+    return from_logs(reduce(np.add, (floored_log(fit.predicted) for fit in fits)) / len(fits))
 
 
 def _are_enough(fits: list[_Fit], likelihood: Floats32, planned: int) -> bool:
@@ -96,7 +97,9 @@ class FounderModel:
         evidence, fits = self._fit_in_turn(evidence, fallback, sites, held_out, random)
         # Dividing by the model's mean prediction lets the site's own prior take the place of that.
         others = [self._mean_by_ploidy(_consensus(fits)), fallback, evidence.prior]
-        trials = floored_logs([_cells(p, scored) for p in [fit.trial for fit in fits] + others])
+        trials = floored_log(
+            np.array([_cells(p, scored) for p in [f.trial for f in fits] + others])
+        )
         likelihood, allowed = (
             _cells(evidence.likelihood, scored),
             self._allowed[:, scored.nonzero()[1]],
@@ -108,7 +111,7 @@ class FounderModel:
             return None
 
         exponents *= _calibration(len(self._ploidy))
-        logs = floored_logs([fit.predicted for fit in fits] + others)
+        logs = map(floored_log, [fit.predicted for fit in fits] + others)
         priors = pooled(logs, exponents, self._allowed)
         return evidence, with_fallback(priors, fallback, evidence.likelihood, self._parents)
 
@@ -136,8 +139,8 @@ class FounderModel:
             keep_sides = turn > 0 and not fits[-1].is_resolved
             is_first = not any(earlier.is_resolved for earlier in fits)
             fit, whole = self._fit(
-                evidence, fallback if is_first else None, sites, held_out, founders, keep_sides,
-                random,
+                evidence, fallback, sites, held_out, founders, random,
+                keep_sides=keep_sides, refit=is_first,
             )  # fmt: skip
             fits.append(fit)
             if fit.is_resolved:
@@ -160,12 +163,12 @@ class FounderModel:
         return Sites(frequency, curvature, find_loci(evidence))
 
     def _fit(
-        self, evidence: Evidence, fallback: Floats32 | None, sites: Sites, held_out: Bools,
-        founders: int, keep_sides: bool, random: Generator,
+        self, evidence: Evidence, fallback: Floats32, sites: Sites, held_out: Bools, founders: int,
+        random: Generator, *, keep_sides: bool, refit: bool,
     ) -> tuple[_Fit, Mosaic | None]:  # fmt: skip
         """With the model, if one holds everyone. `held_out` reads come back for the last passes.
 
-        With a `fallback`, the read model is refitted on the way. Later fits inherit a good one.
+        With `refit`, the read model is refitted on the way. Later fits inherit a good one.
         """
         trial, predicted = np.empty_like(evidence.prior), np.empty_like(evidence.prior)
         count, resolutions = len(self._ploidy), []
@@ -178,7 +181,7 @@ class FounderModel:
             likelihood = evidence.likelihood[..., group]
             observed = np.where(masked, 1, likelihood)
             early = mosaic.run(observed, tuning.EARLY_PASSES, keep_sides)
-            if fallback is not None and len(groups) == 1 and mosaic.resolution > tuning.RESOLVED:
+            if refit and len(groups) == 1 and mosaic.resolution > tuning.RESOLVED:
                 early = softened(early, evidence.prior)
                 likelihood = self._refreshed(evidence, early, fallback).likelihood
             observed = np.where(masked, 1, likelihood)

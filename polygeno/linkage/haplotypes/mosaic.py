@@ -5,13 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
-from scipy.special import expit, logit
 
 from polygeno.core.arrays import UNKNOWN, Floats, Floats32, Ints
 from polygeno.jit.lanes import WIDTH, aligned_zeros
 from polygeno.linkage import tuning
 from polygeno.linkage.dosages import moments, normalised
-from polygeno.linkage.haplotypes.propagation import Beliefs, PassInputs, Scratch, propagate
+from polygeno.linkage.haplotypes.propagation import (
+    CHAIN_COLUMNS,
+    Beliefs,
+    PassInputs,
+    Scratch,
+    propagate,
+)
 
 
 def _blocks_of(ploidy: Ints) -> Ints:
@@ -66,37 +71,41 @@ class Mosaic:
         )
         # The founders, and an individual's chromosomes, are alike until chance tells them apart.
         offset = tuning.FOUNDER_NOISE * random.standard_normal((sites, founders), np.float32)
-        backward = aligned_zeros(sites, blocks, most, founders)
-        backward[:] = np.exp(
-            tuning.CHROMOSOME_NOISE * random.standard_normal(backward.shape[1:], np.float32)
+        between = aligned_zeros(locus[-1] + 2, blocks, most, founders)
+        between[:] = np.exp(
+            tuning.CHROMOSOME_NOISE * random.standard_normal(between.shape[1:], np.float32)
         )
         by_founder = np.clip(frequency, 0.01, 0.99)[:, None].repeat(founders, axis=1)
-        self._prior_odds = logit(by_founder).astype(np.float32)
+        self._prior_odds = np.log(by_founder / (1 - by_founder)).astype(np.float32)
         log_odds = self._prior_odds + offset
         self._beliefs = Beliefs(
             log_odds,
-            expit(log_odds),
+            np.exp(-log_odds),
             offset,
             copies=np.zeros((sites, founders), np.float32),
             response=np.zeros((sites, founders), np.float32),
             messages=aligned_zeros(sites, blocks, founders),
-            backward=backward,
+            chain_messages=between,
             predicted=aligned_zeros(sites, blocks, most + 1),
             switches=np.zeros(locus[-1] + 2),
         )
         self._scratch = Scratch(
-            aligned_zeros(blocks, most, founders),
-            aligned_zeros(blocks, founders, 2),
+            np.zeros((most, founders), np.float32),
+            aligned_zeros(founders, blocks, 2),
             aligned_zeros(blocks),
             aligned_zeros(founders),
-            aligned_zeros(most, 5),
+            aligned_zeros(most, CHAIN_COLUMNS),
             aligned_zeros(most + 1, most + 1),
         )
 
     @property
+    def _alt_chance(self) -> Floats32:
+        return 1 / (1 + self._beliefs.ref_odds)
+
+    @property
     def resolution(self) -> float:
         """From 0, when the founders are all alike, to 1, when each one's alleles are certain."""
-        alt = self._beliefs.alt_chance
+        alt = self._alt_chance
         mean = alt.mean(axis=1)
         return float(alt.var(axis=1).sum() / (mean * (1 - mean)).sum())
 
@@ -119,7 +128,7 @@ class Mosaic:
 
         summed = np.zeros_like(beliefs.predicted)
         for left in range(passes, 0, -1):
-            self._scratch.forward[:] = given.founder_weight[..., None]
+            beliefs.chain_messages[-(self._passes % 2)] = given.founder_weight[..., None]
             route, order = self._routes[self._passes % 2], self._random.permutation(founders)
             looks = 2 if self._passes < tuning.SHAPING_PASSES else 1
             propagate(given, beliefs, self._scratch, route, order, exact, looks)
@@ -138,11 +147,12 @@ class Mosaic:
 
     def chromosomes(self, likelihood: Floats32) -> Floats32:
         """[individual, chromosome, site] the chance of ALT, after one more pass."""
-        # A pass leaves the messages from the side that it came from.
-        shares = self._beliefs.backward.copy()
+        between, is_falling = self._beliefs.chain_messages, self._passes % 2
+        # The messages to each locus from its far side, before the pass replaces them.
+        shares = between[self._given.locus + 1 - is_falling]
         self.run(likelihood, 1)
-        shares *= self._beliefs.backward
-        alt = np.einsum("sbcfl,sf->sbcl", shares, self._beliefs.alt_chance) / shares.sum(axis=3)
+        shares *= between[self._given.locus + is_falling]
+        alt = np.einsum("sbcfl,sf->sbcl", shares, self._alt_chance) / shares.sum(axis=3)
         by_lane = alt.transpose(1, 3, 2, 0).reshape(self._members.size, -1, len(alt))
         return by_lane[self._members.ravel().argsort()[(self._members == UNKNOWN).sum() :]]
 
@@ -166,10 +176,11 @@ class Mosaic:
         log_odds, offset = beliefs.log_odds[rows], beliefs.offset[rows]
         log_odds[sites:] = self._prior_odds[originals]
         messages[sites:] = offset[sites:] = 0
+        between = aligned_zeros(*beliefs.chain_messages.shape[:-1])
+        between[:] = beliefs.chain_messages
         other._beliefs = Beliefs(
-            log_odds, expit(log_odds), offset, beliefs.copies[rows], beliefs.response[rows],
-            messages, extended(beliefs.backward), extended(beliefs.predicted),
-            beliefs.switches.copy(),
+            log_odds, np.exp(-log_odds), offset, beliefs.copies[rows], beliefs.response[rows],
+            messages, between, extended(beliefs.predicted), beliefs.switches.copy(),
         )  # fmt: skip
         return other
 

@@ -1,5 +1,7 @@
 """Several priors made into one, each counting for as much as it helps to predict the reads."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from polygeno.core.arrays import Bools, Floats, Floats32, Ints
@@ -11,15 +13,15 @@ def softened(predicted: Floats32, prior: Floats32) -> Floats32:
     return (1 - tuning.SITE_PRIOR_SHARE) * predicted + tuning.SITE_PRIOR_SHARE * prior
 
 
-def floored_logs(priors: list[Floats32]) -> Floats32:
-    """[prior, site, dosage, individual]. No one prior may all but rule a dosage out."""
-    logs = np.array(priors)
-    return np.log(np.maximum(logs, 1e-6, out=logs), out=logs)
+def floored_log(prior: Floats32) -> Floats32:
+    """No one prior may all but rule a dosage out."""
+    floored = np.maximum(prior, 1e-6)
+    return np.log(floored, out=floored)
 
 
-def pooled(logs: Floats32, exponents: Floats, allowed: Bools) -> Floats32:
+def pooled(logs: Iterable[Floats32], exponents: Floats, allowed: Bools) -> Floats32:
     """The product of priors, given as logs[prior, site, dosage, individual], to these powers."""
-    summed = np.einsum("p,psgi->sgi", exponents.astype(np.float32), logs)
+    summed = sum(power * log for power, log in zip(exponents.tolist(), logs, strict=True))
     return from_logs(np.where(allowed, summed, np.float32(-1e30)))
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from polygeno.core.arrays import Bools, Floats, Floats32, Ints
 from polygeno.jit.compiling import by_reference, inlined, kernel
 from polygeno.jit.lanemath import flush_subnormals
-from polygeno.jit.lanes import Lanes, as_lanes, larger, smaller, splat, total
+from polygeno.jit.lanes import Lanes, as_lanes, larger, prefetch, smaller, splat, total
 from polygeno.jit.vectormath import exp
 from polygeno.linkage import tuning
 
@@ -38,12 +38,14 @@ class Beliefs(NamedTuple):
     """What a pass changes."""
 
     log_odds: Floats32  # [site, founder] of ALT: the prior, the messages and the offset
-    alt_chance: Floats32  # [site, founder] the same as a probability
+    ref_odds: Floats32  # [site, founder] exp(−log_odds)
     offset: Floats32  # [site, founder] the random start and the steps put off; it decays
     copies: Floats32  # [site, founder] in an average individual
     response: Floats32  # [site, founder] slope of the mean dosage in the log odds
     messages: Floats32  # [site, block, founder, lane] each individual's part in the log odds
-    backward: Floats32  # [site, block, chromosome, founder, lane] from the sites still to come
+    # [locus + 1, block, chromosome, founder, lane] between the loci. Each comes from the side that
+    # a pass last crossed it from, so the two around the current locus both lead to it.
+    chain_messages: Floats32
     predicted: Floats32  # [site, block, dosage, lane] without the individual's reads at the site
     switches: Floats  # [locus + 1] expected number of new draws
 
@@ -51,17 +53,18 @@ class Beliefs(NamedTuple):
 class Scratch(NamedTuple):
     """About the current site; from `alt` on, about the current block."""
 
-    forward: Floats32  # [block, chromosome, founder, lane] from the sites just passed
-    proposals: Floats32  # [block, founder, new message or copies, lane]
+    new_draw: Floats32  # [chromosome, founder] the chance of one on the way out
+    proposals: Floats32  # [founder, block, new message or copies, lane]
     moved: Floats32  # [block, lane] change of dosage since the proposals were made
     alt: Floats32  # [founder, lane] chance of ALT, without the individual's message
-    chains: Floats32  # [chromosome, the five below, lane]
+    chains: Floats32  # [chromosome, CHAIN_COLUMNS, lane]
     sums: Floats32  # [chromosome + 1, dosage, lane]
 
 
-# A chain's normalising constant, its chance of ALT given both sides and given one, and its
-# likelihood as REF + SLOPE × allele.
-_SCALE, _ALT, _ALT_FORWARD, _REF, _SLOPE = range(5)
+# A chain's normalising constant, its chance of ALT given both sides and given one, its likelihood
+# as REF + SLOPE × allele, and SCALE × SLOPE.
+CHAIN_COLUMNS = 6
+_SCALE, _ALT, _ALT_FORWARD, _REF, _SLOPE, _PULL = range(CHAIN_COLUMNS)
 
 
 @inlined
@@ -81,28 +84,29 @@ def _founder_alleles(beliefs: Beliefs, alt: Lanes, site: int, block: int, restor
         own = smaller(larger(messages[site, block, f] - undone * copies[site, f], -4.0), 4.0)
         # The odds over exp(own), by the square of a Padé approximant to exp(own / 2).
         even = 48 + own * own
-        chance, down, up = splat(beliefs.alt_chance[site, f]), even - 12 * own, even + 12 * own
-        kept, lost = chance * down * down, (1 - chance) * up * up
-        alt[f] = tuning.MISCOPY + (1 - 2 * tuning.MISCOPY) * kept / (kept + lost)
+        down, up = even - 12 * own, even + 12 * own
+        kept = down * down
+        whole = kept + up * up * beliefs.ref_odds[site, f]
+        alt[f] = tuning.MISCOPY + (1 - 2 * tuning.MISCOPY) * (kept / whole)
 
 
 @inlined
 def _weigh_reads(
-    given: PassInputs, beliefs: Beliefs, scratch: Scratch, site: int, block: int
-) -> None:
-    """Predict a block's dosages, and find what its reads say of each chromosome."""
+    given: PassInputs, beliefs: Beliefs, scratch: Scratch, site: int, block: int, forward: Lanes,
+    backward: Lanes,
+) -> None:  # fmt: skip
+    """Predict a block's dosages, and find what its reads say of each chromosome.
+
+    Its messages[chromosome, founder] come from the sites just passed, and from those still to come.
+    """
     alt, chains, sums = as_lanes(scratch.alt), as_lanes(scratch.chains), as_lanes(scratch.sums)
-    forward, backward, ploidy = (
-        as_lanes(scratch.forward),
-        as_lanes(beliefs.backward),
-        given.ploidy[block],
-    )
+    ploidy = given.ploidy[block]
     for c in range(ploidy):
         mass = carrying = passing = splat(0.0)
         for f in range(len(alt)):
-            with_alt = forward[block, c, f] * alt[f]
-            mass += forward[block, c, f] * backward[site, block, c, f]
-            carrying += with_alt * backward[site, block, c, f]
+            with_alt = forward[c, f] * alt[f]
+            mass += forward[c, f] * backward[c, f]
+            carrying += with_alt * backward[c, f]
             passing += with_alt
         chains[c, _SCALE], chains[c, _ALT_FORWARD] = 1 / mass, passing
         chains[c, _ALT] = carrying * chains[c, _SCALE]
@@ -126,35 +130,47 @@ def _weigh_reads(
             raised = chance * chains[c, _ALT]
         sums[ploidy, c + 1] = raised
         chains[c, _REF], chains[c, _SLOPE] = if_ref * scale, (if_alt - if_ref) * scale
+        chains[c, _PULL] = chains[c, _SCALE] * chains[c, _SLOPE]
     for g in range(ploidy + 1):
         as_lanes(beliefs.predicted)[site, block, g] = sums[ploidy, g]
 
 
 @inlined
+def _message(alt: Lanes, slope: Lanes) -> Lanes:
+    """How much likelier an individual's reads are if a founder carries ALT, as a log ratio.
+
+    log(a / b) is 2 atanh((a − b) / (a + b)). A Padé approximant to that is within 3.7, which also
+    bounds one individual's influence.
+    """
+    both = larger(2 + (1 - 2 * alt) * slope, larger(slope, 0 - slope))
+    # In t = slope / both it is t (30 − 8t²) / (15 − 9t²), but a division costs eight products.
+    wide, narrow = both * both, slope * slope
+    return slope * (wide * (10 / 3) - narrow * (8 / 9)) / (both * (wide * (5 / 3) - narrow))
+
+
+@inlined
 def _propose_messages(
-    given: PassInputs, beliefs: Beliefs, scratch: Scratch, site: int, block: int
+    given: PassInputs, scratch: Scratch, block: int, forward: Lanes, backward: Lanes
 ) -> None:
-    """How much likelier each individual's reads are if a founder carries ALT, as a log ratio."""
-    alt, chains, proposals = (
-        as_lanes(scratch.alt),
-        as_lanes(scratch.chains),
-        as_lanes(scratch.proposals),
-    )
-    forward, backward = as_lanes(scratch.forward), as_lanes(beliefs.backward)
-    for f in range(len(alt)):
-        slope = copies = splat(0.0)
+    """For two founders at a time, who share the loads of the chains."""
+    alt, chains = as_lanes(scratch.alt), as_lanes(scratch.chains)
+    proposals, present = as_lanes(scratch.proposals), as_lanes(given.present)[block]
+    for even in range(0, len(alt), 2):
+        odd = min(even + 1, len(alt) - 1)
+        even_slope = even_copies = odd_slope = odd_copies = splat(0.0)
         for c in range(given.ploidy[block]):
-            share = forward[block, c, f] * backward[site, block, c, f] * chains[c, _SCALE]
-            copies += share
-            slope += share * chains[c, _SLOPE]
-        # log(a / b) is 2 atanh((a − b) / (a + b)). A Padé approximant to that is within 3.7, which
-        # also bounds one individual's influence.
-        t = slope / larger(2 + (1 - 2 * alt[f]) * slope, larger(slope, 0 - slope))
-        message = t * (30 - 8 * t * t) / (15 - 9 * t * t)
-        proposals[block, f, 0], proposals[block, f, 1] = (
-            message,
-            copies * as_lanes(given.present)[block],
-        )
+            scale, pull = chains[c, _SCALE], chains[c, _PULL]
+            # The next block's messages follow these, and would be waited for.
+            prefetch(backward, len(backward) + c, even)
+            prefetch(backward, len(backward) + c, odd)
+            joint = forward[c, even] * backward[c, even]
+            even_slope, even_copies = even_slope + joint * pull, even_copies + joint * scale
+            joint = forward[c, odd] * backward[c, odd]
+            odd_slope, odd_copies = odd_slope + joint * pull, odd_copies + joint * scale
+        proposals[even, block, 0] = _message(alt[even], even_slope)
+        proposals[even, block, 1] = even_copies * present
+        proposals[odd, block, 0] = _message(alt[odd], odd_slope)
+        proposals[odd, block, 1] = odd_copies * present
     as_lanes(scratch.moved)[block] = splat(0.0)
 
 
@@ -175,62 +191,48 @@ def _update_founder(
     changes = copies = splat(0.0)
     curvature = splat(given.curvature[site])
     for block in range(len(moved)):
-        message = proposals[block, f, 0] - curvature * proposals[block, f, 1] * moved[block]
+        message = proposals[f, block, 0] - curvature * proposals[f, block, 1] * moved[block]
         change = tuning.DAMPING * (message - messages[site, block, f])
         messages[site, block, f] += change
         changes += change
-        copies += proposals[block, f, 1]
+        copies += proposals[f, block, 1]
 
     before, offset = beliefs.log_odds[site, f], beliefs.offset[site, f]
     wanted = total(changes) - tuning.DAMPING * offset
     step = min(max(wanted, -tuning.LONGEST_STEP), tuning.LONGEST_STEP)
     beliefs.log_odds[site, f] = before + step
     beliefs.offset[site, f] = (1 - tuning.DAMPING) * offset + step - wanted
-    chance = 1 / (1 + exp(-min(max(before + step, -12.0), 12.0)))
-    rise = splat(chance - beliefs.alt_chance[site, f])
-    beliefs.alt_chance[site, f] = chance
+    ref_odds = exp(-min(max(before + step, -12.0), 12.0))
+    chance = 1 / (1 + ref_odds)
+    rise = splat(chance - 1 / (1 + beliefs.ref_odds[site, f]))
+    beliefs.ref_odds[site, f] = ref_odds
     for block in range(len(moved)):
-        moved[block] += proposals[block, f, 1] * rise
+        moved[block] += proposals[f, block, 1] * rise
     beliefs.copies[site, f] = total(copies) / given.individuals
     beliefs.response[site, f] = beliefs.copies[site, f] * chance * (1 - chance)
 
 
 @inlined
 def _advance(
-    given: PassInputs,
-    beliefs: Beliefs,
-    scratch: Scratch,
-    site: int,
-    block: int,
-    switch: np.float32,
-) -> Lanes:
-    """Carry a block's chains over the site, and leave their messages for the pass back.
+    given: PassInputs, scratch: Scratch, block: int, switch: np.float32, forward: Lanes,
+    backward: Lanes,
+) -> Lanes:  # fmt: skip
+    """Carry a block's chains over the locus. Their new messages take the place of `backward`.
 
-    Returns the expected new draws on the way to the site, over their prior chance.
+    Returns the expected new draws on the way to the locus, over their prior chance.
     """
-    alt, chains = as_lanes(scratch.alt), as_lanes(scratch.chains)
-    forward, backward, drawn = as_lanes(scratch.forward), as_lanes(beliefs.backward), splat(0.0)
+    alt, chains, drawn = as_lanes(scratch.alt), as_lanes(scratch.chains), splat(0.0)
     for c in range(given.ploidy[block]):
         if_ref, slope = chains[c, _REF], chains[c, _SLOPE]
         staying, afresh = (1 - switch) / (if_ref + slope * chains[c, _ALT_FORWARD]), splat(0.0)
         if_ref, slope = if_ref * staying, slope * staying
         for f in range(len(alt)):
-            emission, arriving = if_ref + slope * alt[f], forward[block, c, f]
-            weight = given.founder_weight[c, f]
-            afresh += backward[site, block, c, f] * emission * weight
-            backward[site, block, c, f] = arriving
-            forward[block, c, f] = arriving * emission + switch * weight
-        drawn += afresh * chains[c, _SCALE] / staying
+            emission = if_ref + slope * alt[f]
+            afresh += backward[c, f] * emission
+            backward[c, f] = forward[c, f] * emission + scratch.new_draw[c, f]
+        # The founders that a chromosome can draw at all are equally likely, and one has its side.
+        drawn += afresh * given.founder_weight[c, c % 2] * chains[c, _SCALE] / staying
     return drawn * as_lanes(given.present)[block]
-
-
-@inlined
-def _skip(given: PassInputs, beliefs: Beliefs, scratch: Scratch, site: int, block: int) -> None:
-    """Leave the messages for the pass back at a site that the chains do not emit."""
-    forward, backward = as_lanes(scratch.forward), as_lanes(beliefs.backward)
-    for c in range(given.ploidy[block]):
-        for f in range(forward.shape[2]):
-            backward[site, block, c, f] = forward[block, c, f]
 
 
 @kernel
@@ -240,30 +242,30 @@ def propagate(
 ) -> None:  # fmt: skip
     """Visit the sites on `route`, which comes to the emitted site of each locus last.
 
-    `scratch.forward` comes in as the chains' start, and `order` is an order of the founders. Unless
-    `exact`, predictions lean against own reads, which helps the founders to take shape. With
-    two `looks` at a site's reads, the chains move on with the founders' new alleles.
+    The chains' start is in place, and `order` is an order of the founders. Unless `exact`,
+    predictions lean against own reads, which helps the founders to take shape. With two `looks` at
+    a site's reads, the chains move on with the founders' new alleles.
     """
     given, beliefs, scratch = by_reference(given), by_reference(beliefs), by_reference(scratch)
     was_flushing = flush_subnormals(True)
-    rising = given.locus[route[0]] == 0
+    rising, between = given.locus[route[0]] == 0, as_lanes(beliefs.chain_messages)
     for step in range(len(route)):
         site = route[step]
         way_in, way_out = given.locus[site] + 1 - rising, given.locus[site] + rising
         drawn, switch = splat(0.0), np.float32(given.switch[way_out])
         restoring = exact * given.curvature[site] * given.individuals
+        for c in range(len(scratch.new_draw)):
+            for f in range(len(order)):
+                scratch.new_draw[c, f] = switch * given.founder_weight[c, f]
         for look in range(looks):
             for block in range(len(given.ploidy)):
+                forward, backward = between[way_in, block], between[way_out, block]
                 _founder_alleles(beliefs, as_lanes(scratch.alt), site, block, restoring)
-                _weigh_reads(given, beliefs, scratch, site, block)
+                _weigh_reads(given, beliefs, scratch, site, block, forward, backward)
                 if look == 0:
-                    _propose_messages(given, beliefs, scratch, site, block)
-                if look < looks - 1:
-                    continue
-                if given.emitted[site]:
-                    drawn += _advance(given, beliefs, scratch, site, block, switch)
-                else:
-                    _skip(given, beliefs, scratch, site, block)
+                    _propose_messages(given, scratch, block, forward, backward)
+                if look == looks - 1 and given.emitted[site]:
+                    drawn += _advance(given, scratch, block, switch, forward, backward)
             for turn in range(0 if look else len(order)):
                 _update_founder(given, beliefs, scratch, site, order[(turn + site) % len(order)])
         beliefs.switches[way_in] = total(drawn) * given.switch[way_in]

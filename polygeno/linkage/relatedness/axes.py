@@ -46,11 +46,12 @@ def leave_one_out(shift: Floats32, reliability: Floats32, axes: Floats) -> tuple
     shift / reliability is the standardised dosage plus noise, with variance 1 / reliability in all.
     Products are made site by site, so that they do not depend on which sites come together.
     """
+    axes = axes.astype(np.float32)
     shared = np.minimum((axes**2).sum(axis=1), tuning.MOST_EXPLAINED)
     weight = reliability / (1 - shared * reliability)
     score = shift / (1 - shared * reliability)
     mean, leverage = np.empty(shift.shape), np.empty(shift.shape)
-    identity = np.eye(axes.shape[1])
+    identity = np.eye(axes.shape[1], dtype=np.float32)
     for first in range(0, len(shift), 8):
         sites = slice(first, first + 8)
         spread = axes @ np.linalg.inv(axes.T * weight[sites, None] @ axes + identity)
