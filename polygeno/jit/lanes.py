@@ -74,5 +74,10 @@ def store(value: Lanes, array: Floats32, *index: Any) -> None:
 
 
 @primitive
+def store_first(count: int, value: Lanes, array: Floats32, *index: Any) -> None:
+    """As `store`, but only the first `count` lanes change."""
+
+
+@primitive
 def prefetch(array: Any, *index: Any) -> None:
     """Start to bring array[*index] into the CPU's cache. An index past the end does no harm."""

@@ -101,6 +101,8 @@ FOUNDER_NOISE = 0.1
 DAMPING = 0.3
 # And the allele's log odds by at most this, so that alleles set slowly and in agreement. (trial)
 LONGEST_STEP = 0.8
+# Log odds beyond this count for no more. (bound)
+SUREST = 12.0
 # The share of the reads' curvature that an update allows for; all of it would freeze the start.
 # (trial)
 CURVATURE_SHARE = 0.5

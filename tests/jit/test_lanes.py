@@ -11,9 +11,11 @@ from polygeno.jit.lanes import (
     countdown,
     larger,
     load,
+    prefetch,
     smaller,
     splat,
     store,
+    store_first,
     total,
     where_positive,
 )
@@ -70,16 +72,14 @@ def test_part_of_a_row_is_written_from_any_place():
     @njit
     def copy(source, target, start, stop):
         for u in range(start, stop, WIDTH):
-            store(
-                where_positive(countdown(stop - u), load(source, u), load(target, 1, u)),
-                target,
-                1,
-                u,
-            )
+            store_first(stop - u, load(source, u), target, 1, u)
+            store(where_positive(countdown(stop - u), 1, 0), target, 2, u)
+            prefetch(source, u + 10**6)
         return any_positive(load(target, 0, 0)), any_positive(load(target, 1, 0))
 
-    source, target = np.arange(60, dtype=np.float32), np.zeros((2, 60), np.float32)
+    source, target = np.arange(60, dtype=np.float32), np.zeros((3, 60), np.float32)
     assert copy(source, target, 15, 36) == (False, True)
     assert target[1].tolist() == [0] * 15 + list(range(15, 36)) + [0] * 24
+    assert (target[2] == (target[1] > 0)).all()
     with pytest.raises(numba.TypingError):
         copy(source.astype(float), target, 15, 36)

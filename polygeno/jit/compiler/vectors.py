@@ -16,6 +16,7 @@ from polygeno.jit.lanes import WIDTH
 _BYTES = 4 * WIDTH
 VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
 FIRST = ir.IntType(32)(0)
+_NUMBERS = VECTOR([float(lane) for lane in range(WIDTH)])
 _A_BIT_EACH = ir.IntType(WIDTH)
 _FLAGS = ("contract", "arcp", "nsz")
 
@@ -139,8 +140,7 @@ def _any_positive(_lanes: Any) -> Any:
 @defines(lanes.countdown)
 def _countdown(count: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        lanes = VECTOR([float(lane) for lane in range(WIDTH)])
-        return builder.fsub(*_vectors(context, builder, signature, arguments), lanes)
+        return builder.fsub(*_vectors(context, builder, signature, arguments), _NUMBERS)
 
     return LANES(count), lower
 
@@ -180,6 +180,24 @@ def _store(value: Any, array: Any, *index: Any) -> Any:
     if not _can_hold_lanes(array, len(index)):
         return None
     return types.none(value, array, *index), lower
+
+
+@defines(lanes.store_first)
+def _store_first(count: Any, value: Any, array: Any, *index: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature.args[2:], arguments[2:])
+        is_new = builder.fcmp_ordered(">", _vector(context, builder, arguments[0], count), _NUMBERS)
+        # Without the fence LLVM makes this a masked store, which is very slow on AMD's CPUs.
+        kind, name = ir.FunctionType(VECTOR, [VECTOR]), f"llvm.arithmetic.fence.v{WIDTH}f32"
+        fence = cgutils.get_or_insert_function(builder.module, kind, name)
+        old = builder.call(fence, [builder.load(address, align=4, typ=VECTOR)])
+        new = _vector(context, builder, arguments[1], value)
+        builder.store(builder.select(is_new, new, old), address, align=4)
+        return context.get_dummy_value()
+
+    if not _can_hold_lanes(array, len(index)):
+        return None
+    return types.none(count, value, array, *index), lower
 
 
 @defines(lanes.prefetch)

@@ -175,11 +175,12 @@ class Mosaic:
         messages = extended(beliefs.messages)
         log_odds, offset = beliefs.log_odds[rows], beliefs.offset[rows]
         log_odds[sites:] = self._prior_odds[originals]
+        ref_odds = np.exp(-log_odds.clip(-tuning.SUREST, tuning.SUREST))
         messages[sites:] = offset[sites:] = 0
         between = aligned_zeros(*beliefs.chain_messages.shape[:-1])
         between[:] = beliefs.chain_messages
         other._beliefs = Beliefs(
-            log_odds, np.exp(-log_odds), offset, beliefs.copies[rows], beliefs.response[rows],
+            log_odds, ref_odds, offset, beliefs.copies[rows], beliefs.response[rows],
             messages, between, extended(beliefs.predicted), beliefs.switches.copy(),
         )  # fmt: skip
         return other

@@ -202,7 +202,7 @@ def _update_founder(
     step = min(max(wanted, -tuning.LONGEST_STEP), tuning.LONGEST_STEP)
     beliefs.log_odds[site, f] = before + step
     beliefs.offset[site, f] = (1 - tuning.DAMPING) * offset + step - wanted
-    ref_odds = exp(-min(max(before + step, -12.0), 12.0))
+    ref_odds = exp(-min(max(before + step, -tuning.SUREST), tuning.SUREST))
     chance = 1 / (1 + ref_odds)
     rise = splat(chance - 1 / (1 + beliefs.ref_odds[site, f]))
     beliefs.ref_odds[site, f] = ref_odds

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from polygeno.core.arrays import Floats, Floats32, Ints
 from polygeno.jit.compiling import inlined, kernel, subroutine
-from polygeno.jit.lanes import WIDTH, countdown, load, splat, store, where_positive
+from polygeno.jit.lanes import WIDTH, load, splat, store_first
 from polygeno.model.priors.crosses import CrossShapes
 from polygeno.model.priors.shape import GIVEN, NORMAL, URN
 from polygeno.model.reads.units import Layout, Tables, Units
@@ -182,8 +182,7 @@ def fill_population(
                     out[g, unit] = prior.given[site, g, units.member[unit]] + PRIOR_FLOOR
                 continue
             for u in range(start, stop, WIDTH):
-                chance = where_positive(countdown(stop - u), prior.scratch[0, g], load(out, g, u))
-                store(chance, out, g, u)
+                store_first(stop - u, prior.scratch[0, g], out, g, u)
 
 
 @subroutine
@@ -196,13 +195,12 @@ def population_scores(
         genotypes = layout.genotypes[layout.group_block[group]] if is_used else 0
         for p in range(prior.size if prior.of_group[group] >= 0 else 0):
             for u in range(start, stop, WIDTH):
-                score, is_inside = splat(0), countdown(stop - u)
+                score = splat(0)
                 for g in range(genotypes):
                     score += prior.slopes[group, p, g] * load(tables.posterior, g, u)
                 for is_shift in range(1 + (p < prior.shifts)):
                     row = p + (_first_shift(prior, group) if is_shift else prior.first)
-                    other = load(tables.scores, row, u)
-                    store(where_positive(is_inside, score, other), tables.scores, row, u)
+                    store_first(stop - u, score, tables.scores, row, u)
 
 
 @subroutine

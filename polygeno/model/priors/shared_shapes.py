@@ -17,6 +17,7 @@ from polygeno.jit.lanes import (
     smaller,
     splat,
     store,
+    store_first,
     total,
     where_positive,
 )
@@ -111,21 +112,26 @@ def fill_from_shapes(
     tables: Tables,
 ) -> None:  # fmt: skip
     """Write each unit's prior: the shapes under `belief`, with the unit's own reads divided out."""
-    sums, earlier = tables.to_posterior, 0.0
+    sums, wholes, count = tables.to_posterior, tables.scratch, 0
+    for shape in range(len(belief)):
+        count += belief[shape] > NEGLIGIBLE
+    earlier = 0.0
     for shape in range(len(belief)):
         if not belief[shape] > NEGLIGIBLE:
             continue
+        if count == 1:  # as on most deep reads: no unit's own can change the shape
+            for dosage in range(dosages):
+                for u in range(start, stop, WIDTH):
+                    store_first(stop - u, chances[shape, dosage], tables.prior, dosage, u)
+            return
         for u in range(start, stop, WIDTH):
             share = belief[shape] / _likelihood(chances, shape, dosages, outliers, tables, u)
-            store(
-                share + where_positive(earlier, load(tables.scratch, 0, u), 0), tables.scratch, 0, u
-            )
+            store(share + where_positive(earlier, load(wholes, 0, u), 0), wholes, 0, u)
             for dosage in range(dosages):
                 before = where_positive(earlier, load(sums, dosage, u), 0)
                 store(before + chances[shape, dosage] * share, sums, dosage, u)
         earlier = 1.0
     for u in range(start, stop, WIDTH):
-        is_inside, per_whole = countdown(stop - u), 1 / load(tables.scratch, 0, u)
+        per_whole = 1 / load(wholes, 0, u)
         for dosage in range(dosages):
-            prior, other = load(sums, dosage, u) * per_whole, load(tables.prior, dosage, u)
-            store(where_positive(is_inside, prior, other), tables.prior, dosage, u)
+            store_first(stop - u, load(sums, dosage, u) * per_whole, tables.prior, dosage, u)
