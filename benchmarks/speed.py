@@ -47,6 +47,7 @@ class Bench:
     def fit(self, reads: Path, *options: object) -> Usage:
         """The first of several repeats may compile."""
         calls = self.folder / "calls.vcf.gz"
+        calls.unlink(missing_ok=True)  # freeing a large file's blocks is not the run's work
         return fastest(self.repeats, "polygeno fit --quiet", reads, *options, "-o", calls)
 
     def copy(self) -> Rows:

@@ -224,7 +224,8 @@ class VcfReader:
                 return None
             found = text.survey(self._survey, self.in_processes)
             found = noting_batches(found, self._most_sites(CHUNK_SITES), BATCH_BYTES, batches)
-            sample = [text.records(Stretch(*run)) for run in spread_sample(found, count)]
+            chosen = [Stretch(*run) for run in spread_sample(found, count)]
+            sample = text.records_of_each(chosen, self.in_processes)
         except (PolygenoError, OSError):  # the usual way works, or says just where the fault is
             self._survey = Survey(self.header)
             return None

@@ -5,7 +5,7 @@ One reader that hands out records would keep only a few cores busy.
 
 import io
 from collections.abc import Iterable, Iterator
-from itertools import accumulate
+from itertools import accumulate, chain
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ from polygeno.vcf.record import Record, tidy
 # Of text. Below the first, starting processes gains nothing.
 LEAST_BYTES, PIECE_BYTES = 16 << 20, 4 << 20
 _FIRST_WINDOW, _WIDEST_WINDOW = 1 << 14, 1 << 24
+_STRETCHES_A_TASK = 50
 
 
 class Stretch(NamedTuple):
@@ -74,6 +75,19 @@ class Stretches:
     def records(self, stretch: Stretch) -> list[Record]:
         lines = io.BytesIO(self._text.read(stretch.start, stretch.stop))
         return self._records_of(lines, stretch.first_line)
+
+    def records_of_each(self, stretches: list[Stretch], in_processes: Map) -> list[list[Record]]:
+        """For short stretches far apart, each of which costs a whole block's decompression."""
+
+        def read_some(first: int) -> list[bytes]:
+            some = stretches[first : first + _STRETCHES_A_TASK]
+            return [self._text.read(stretch.start, stretch.stop) for stretch in some]
+
+        texts = in_processes(read_some, range(0, len(stretches), _STRETCHES_A_TASK))
+        return [
+            self._records_of(io.BytesIO(text), stretch.first_line)
+            for text, stretch in zip(chain.from_iterable(texts), stretches, strict=True)
+        ]
 
     def survey(self, survey: Survey, in_processes: Map) -> Iterator[list[int]]:
         """The fields of a Stretch for each of `runs`. `survey` ends as if it had seen them all.
