@@ -31,7 +31,7 @@ class _Kernel:
         self._function, self._cache = function, KernelCache(function)
         self._loaded: dict[Kinds, LoadedCode] = {}
 
-    def __call__(self, *arguments: Any) -> int:
+    def __call__(self, *arguments: Any) -> Any:
         kinds, words = pack(arguments)
         if (loaded := self._loaded.get(kinds)) is None:
             with _lock:
@@ -41,6 +41,10 @@ class _Kernel:
 
     def _load(self, kinds: Kinds, arguments: tuple[Any, ...]) -> LoadedCode:
         code = self._cache.read(kinds)
+        if code and not code.can_be_loaded():
+            from polygeno.jit.compiler.entry import load_helpers
+
+            load_helpers()
         if code is None or not code.can_be_loaded():
             while _before_compiling:
                 _before_compiling.pop(0)()
@@ -55,7 +59,7 @@ def kernel(function: Function) -> Function:
     """Compile a function that Python calls: cached on disk, and run without the GIL.
 
     It takes numbers, arrays, None and tuples of these, by position, and is compiled anew for each
-    combination of their types. It cannot allocate, and returns an integer or nothing.
+    combination of their types. It cannot allocate, and returns a number or nothing.
     """
     return cast(Function, _Kernel(function))
 

@@ -2,7 +2,8 @@
 
 import ctypes
 import pickle
-from typing import NamedTuple
+import struct
+from typing import Any, NamedTuple
 
 import llvmlite.binding as llvm
 
@@ -16,6 +17,7 @@ _Entry = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_char_p, _Outcome)
 class MachineCode(NamedTuple):
     object_file: bytes
     calls: tuple[str, ...]  # the functions that it expects to find in the process
+    result_format: str  # for `struct`
 
     def can_be_loaded(self) -> bool:
         """LLVM aborts for want of one of the `calls`, such as a helper that comes with numba."""
@@ -33,13 +35,14 @@ class LoadedCode:
         self._engine.add_object_file(llvm.ObjectFileRef.from_data(code.object_file))
         self._engine.finalize_object()
         self._entry = _Entry(self._engine.get_function_address(ENTRY))
+        self._result_format = code.result_format
 
-    def __call__(self, words: bytes) -> int:
+    def __call__(self, words: bytes) -> Any:
         outcome = _Outcome()
         if self._entry(words, outcome):
             kind, arguments, *_ = pickle.loads(ctypes.string_at(*outcome))
             raise kind(*arguments or ())
-        return int(outcome[0])
+        return struct.unpack_from(self._result_format, outcome)[0]
 
 
 def this_cpu() -> tuple[str, ...]:

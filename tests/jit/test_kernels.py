@@ -1,6 +1,7 @@
 """What Python hands to a kernel arrives as it was, and what the kernel does comes back."""
 
 import math
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -94,9 +95,10 @@ def test_an_error_in_a_kernel_is_raised():
         every_so_many(0)
 
 
-def test_a_result_that_would_be_lost_does_not_compile():
-    with pytest.raises(TypeError, match="cannot return float64"):
-        uncached(lambda number: number / 2)(3)
+def test_a_result_is_a_number():
+    assert uncached(lambda number: np.float32(number / 2))(3) == 1.5
+    with pytest.raises(TypeError, match="cannot return"):
+        uncached(lambda number: (number, number))(3)
 
 
 def test_python_cannot_call_a_primitive():
@@ -105,8 +107,8 @@ def test_python_cannot_call_a_primitive():
 
 
 def test_code_is_not_loaded_without_the_functions_that_it_calls():
-    assert MachineCode(b"", ("exp",)).can_be_loaded()
-    assert not MachineCode(b"", ("exp", "helper_of_another_numba")).can_be_loaded()
+    assert MachineCode(b"", ("exp",), "q").can_be_loaded()
+    assert not MachineCode(b"", ("exp", "helper_of_another_numba"), "q").can_be_loaded()
 
 
 def test_a_run_that_finds_its_kernels_does_without_numba(tmp_path):
@@ -117,3 +119,27 @@ def test_a_run_that_finds_its_kernels_does_without_numba(tmp_path):
     words = "fit", "-q", "--ploidy", "4", "--no-learn", PANEL, "-o", tmp_path / "calls.vcf"
     runs = (subprocess.check_output([sys.executable, "-c", code, *words]) for _ in range(2))
     assert b"False\n" in runs
+
+
+DRAWING = """
+import numpy as np
+from polygeno.jit.compiling import kernel, on_first_compile
+
+@kernel
+def draw(seed):
+    np.random.seed(seed)
+    return np.random.random()
+
+on_first_compile(lambda: print("compiled"))
+print(draw(5))
+"""
+
+
+def test_a_kernel_that_needs_numbas_helpers_is_compiled_only_once(tmp_path):
+    environment = os.environ | {"POLYGENO_CACHE_DIR": str(tmp_path)}
+    first, second = (
+        subprocess.check_output([sys.executable, "-c", DRAWING], env=environment, text=True).split()
+        for _ in range(2)
+    )
+    drawn = str(np.random.RandomState(5).random_sample())
+    assert (first, second) == (["compiled", drawn], [drawn])

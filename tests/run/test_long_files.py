@@ -82,7 +82,8 @@ def test_processes_write_what_one_thread_does(tmp_path, forks, monkeypatch, form
     monkeypatch.setattr("polygeno.run.pipeline.learning_sites", lambda _: 90)
     content = FORMS[form]("\n".join([*untidy_lines(), ""]).encode())
     alone, shared = (outcome(tmp_path, content, threads, *options) for threads in (1, 3))
-    assert len(forks) == 2
+    # To survey, to fetch the sites to learn from, and to fit.
+    assert len(forks) == 2 + ("--no-learn" not in options)
     assert b"ID=undeclared" in alone and shared == alone
 
 

@@ -76,10 +76,13 @@ def _entry_module(context: Any, part: Any) -> Any:
         builder.store(builder.ptrtoint(address, _WORD), outcome)
         builder.store(builder.zext(size, _WORD), builder.gep(outcome, [_INT(1)]))
         builder.ret(_INT(1))
-    if isinstance(signature.return_type, types.Integer):
-        builder.store(context.cast(builder, result, signature.return_type, types.int64), outcome)
-    elif signature.return_type != types.none:
-        raise TypeError(f"a kernel cannot return {signature.return_type}")
+    if isinstance(kind := signature.return_type, types.Float):
+        number = context.cast(builder, result, kind, types.float64)
+        builder.store(builder.bitcast(number, _WORD), outcome)
+    elif isinstance(kind, types.Integer):
+        builder.store(context.cast(builder, result, kind, types.int64), outcome)
+    elif kind != types.none:
+        raise TypeError(f"a kernel cannot return {kind}")
     builder.ret(_INT(0))
     return module
 
@@ -96,4 +99,11 @@ def compile_kernel(function: Callable[..., Any], arguments: tuple[Any, ...]) -> 
     for callee in part.library.with_callees():
         library.add_linking_library(callee)
     library.finalize()
-    return library.machine_code()
+    result_format = "d" if isinstance(part.signature.return_type, types.Float) else "q"
+    return MachineCode(library.object_file(), library.outside_calls(), result_format)
+
+
+@global_compiler_lock
+def load_helpers() -> None:
+    """Let LLVM find numba's own functions, such as those of `np.random`."""
+    cpu_target.target_context.codegen()

@@ -16,8 +16,6 @@ from numba.core.lowering import Lower
 from numba.core.typed_passes import NativeLowering
 from numba.core.types.functions import BaseFunction
 
-from polygeno.jit.machine_code import MachineCode
-
 # They serve array expressions, closures, `with` and `raise`, none of which kernels have.
 _UNUSED_PASSES = {
     "InlineClosureLikes", "InlineInlinables", "InlineOverloads", "LiteralUnroll",
@@ -117,11 +115,12 @@ class KernelLibrary(JITCodeLibrary):
         if self._dynamic_globals:
             raise TypeError(f"{self.name} uses a global that is too large to keep; pass it in")
 
-    def machine_code(self) -> MachineCode:
-        module = self._final_module
-        declared = [function.name for function in module.functions if function.is_declaration]
-        calls = tuple(name for name in declared if not name.startswith("llvm."))
-        return MachineCode(self.codegen._tm.emit_object(module), calls)
+    def object_file(self) -> bytes:
+        return self.codegen._tm.emit_object(self._final_module)
+
+    def outside_calls(self) -> tuple[str, ...]:
+        names = (each.name for each in self._final_module.functions if each.is_declaration)
+        return tuple(name for name in names if not name.startswith("llvm."))
 
 
 @contextmanager

@@ -83,7 +83,8 @@ class Stretches:
             some = stretches[first : first + _STRETCHES_A_TASK]
             return [self._text.read(stretch.start, stretch.stop) for stretch in some]
 
-        texts = in_processes(read_some, range(0, len(stretches), _STRETCHES_A_TASK))
+        tasks = range(0, len(stretches), _STRETCHES_A_TASK)
+        texts = in_processes(read_some, tasks) if len(tasks) > 1 else map(read_some, tasks)
         return [
             self._records_of(io.BytesIO(text), stretch.first_line)
             for text, stretch in zip(chain.from_iterable(texts), stretches, strict=True)

@@ -34,8 +34,7 @@ def evaluate(fitter, reads, x, parent_frequency=None):
     search = fitter.search._replace(warm=True, tolerance=np.inf, probe=0.0)
     modes = allocate_modes(search, len(x), fitter.prior.layout)
     prior = fitter.prior.compiled(parent_frequency)
-    kernel = engine.kernel_for(prior)
-    kernel(prior, fitter.site(), fitter.parameters, search, climb, modes, reads, fits)
+    engine.fit_sites(prior, fitter.site(), fitter.parameters, search, climb, modes, reads, fits)
     return fits, climb.gradient
 
 
