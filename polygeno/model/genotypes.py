@@ -29,7 +29,8 @@ def log_orderings(ploidy: int, alleles: int) -> Floats:
 
 def stack_by_ploidy(tables: list[np.ndarray]) -> np.ndarray:
     """One array from a table for each ploidy, padded with zeros."""
-    stacked = np.zeros((len(tables), *np.max([t.shape for t in tables], axis=0)), tables[0].dtype)
+    largest = map(max, zip(*(table.shape for table in tables), strict=True))
+    stacked = np.zeros((len(tables), *largest), tables[0].dtype)
     for target, table in zip(stacked, tables, strict=True):
         target[tuple(slice(size) for size in table.shape)] = table
     return stacked

@@ -37,6 +37,7 @@ _STYLE = {
     "font.size": 9,
     "axes.titlesize": 10,
     "axes.titlelocation": "left",
+    "axes.titley": 1.0,  # left to find its own height, a title is slow to draw
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.edgecolor": GREY,

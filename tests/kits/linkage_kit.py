@@ -47,7 +47,8 @@ def fit(folder, reads, *options):
 
 
 def cells_of(record):
-    return [dict(zip(record[8].split(":"), cell.split(":"), strict=False)) for cell in record[9:]]
+    keys = record[8].split(":")
+    return [dict(zip(keys, cell.split(":"), strict=False)) for cell in record[9:]]
 
 
 def info_of(record):

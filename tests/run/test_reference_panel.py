@@ -28,7 +28,8 @@ def batch(samples=NEW, source=READS):
     """Headings, and records with AD alone."""
     headings, rows = read_rows(source)
     columns = [headings.index(sample) for sample in samples]
-    records = [[*row[:8], "AD", *(cells_of(row)[c - 9]["AD"] for c in columns)] for row in rows]
+    chosen = ([*row[:9], *(row[column] for column in columns)] for row in rows)
+    records = [[*row[:8], "AD", *(cell["AD"] for cell in cells_of(row))] for row in chosen]
     return [*headings[:9], *samples], records
 
 

@@ -31,8 +31,9 @@ def _log_likelihood(evidence: Floats, rates: Floats) -> float:
 def kind_rates(evidence: Floats) -> dict[str, float]:
     """The share of sites of each unclean kind, by EM from log evidence[site, kind]."""
     rates = np.array([1.0, *[FIRST_RATE] * (len(KINDS) - 1)])
+    likelihood = kind_weights(evidence, np.ones(len(KINDS)))
     for _ in range(_EM_STEPS):
-        counts = kind_weights(evidence, rates).sum(axis=0)
+        counts = rates * (1 / (likelihood @ rates) @ likelihood)
         rates = np.maximum((counts - _DISCOUNT) / max(len(evidence), 1), LEAST_RATE)
         # A paralog may carry either allele, and one of REF alone is hard to tell from bias.
         rates[PARALOGS] = (rates[PARALOGS] + rates[PARALOGS].mean()) / 2

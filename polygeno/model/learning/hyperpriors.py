@@ -48,24 +48,28 @@ def update_hyperpriors(
     # The normal approximation holds only near where it was made.
     reach = np.minimum(precision**-0.5, 1.0)
     lowest, highest, widest = mean - reach, mean + reach, 2 * precision**-0.5
+    columns = {role: [p for p, r in enumerate(estimated) if r is role] for role in estimated}
+    counted = varies[:, None] | np.array([not role.of_variation for role in estimated], bool)
     learned: Hyperpriors = {}
     for _ in range(3):
         covariance = np.linalg.inv(information + np.diag(precision))
-        offset = np.einsum("spq,sq->sp", covariance, pull + precision * mean) - mean
-        informed = 1 - precision * np.einsum("spp->sp", covariance)
-        for role in dict.fromkeys(estimated):
-            own = np.array([other is role for other in estimated])
+        offset = counted * (np.einsum("spq,sq->sp", covariance, pull + precision * mean) - mean)
+        informed = counted * (1 - precision * np.einsum("spp->sp", covariance))
+        sums = np.array([informed, offset, informed**2, informed * offset, offset**2]).sum(axis=1)
+        for role, own in columns.items():
             if role.least_sd is None:
                 continue
-            first, (usual_mean, usual_sd) = own.argmax(), role.start
-            cells = np.ix_(varies | (not role.of_variation), own)
-            weight = informed[cells].sum() + _PRIOR_SITES
-            shift = (offset[cells].sum() + _PRIOR_SITES * (usual_mean - mean[first])) / weight
-            centre = np.clip(
-                mean[first] + shift * (not role.centred), lowest[first], highest[first]
+            first, (usual_mean, usual_sd) = own[0], role.start
+            weight, offsets, of_informed, of_both, of_offset = sums[:, own].sum(axis=1).tolist()
+            weight += _PRIOR_SITES
+            shift = (offsets + _PRIOR_SITES * (usual_mean - mean[first])) / weight
+            centre = min(
+                max(mean[first] + shift * (not role.centred), lowest[first]), highest[first]
             )
-            centre = np.clip(centre, role.lower, role.upper)
-            squares = ((offset[cells] - (centre - mean[first]) * informed[cells]) ** 2).sum()
+            centre = min(max(centre, role.lower), role.upper)
+            # The sum of (offset − moved × informed)².
+            moved = centre - mean[first]
+            squares = of_offset - 2 * moved * of_both + moved**2 * of_informed
             sd = math.sqrt((squares + _PRIOR_SITES * usual_sd**2) / weight)
             sd = max(min(sd, widest[first], role.most_sd), role.least_sd)
             mean[own], precision[own] = centre, sd**-2

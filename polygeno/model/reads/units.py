@@ -45,14 +45,17 @@ class Layout(NamedTuple):
 
 def arrange(ploidy: Ints, labels: Ints, alleles: int, merge: bool = True) -> Layout:
     """Group the individuals that have the same ploidy and the same row of labels[individual, :]."""
-    keys, group = np.unique(np.column_stack([ploidy, labels]), axis=0, return_inverse=True)
-    ploidies, group_block = np.unique(keys[:, 0], return_inverse=True)
-    members = np.argsort(group, kind="stable")
+    keys = np.column_stack([ploidy, labels])
+    members = np.lexsort(keys.T[::-1])
+    starts_group = np.diff(keys[members], axis=0, prepend=-1).any(axis=1)
+    group = np.empty(len(members), np.int64)
+    group[members] = starts_group.cumsum() - 1
+    ploidies, group_block = np.unique(keys[members[starts_group], 0], return_inverse=True)
     copies = [allele_copies(int(k), alleles) for k in ploidies]
     return Layout(
         members,
         group,
-        np.searchsorted(group[members], np.arange(len(keys) + 1)),
+        np.searchsorted(group[members], np.arange(len(group_block) + 1)),
         group_block,
         np.searchsorted(group_block, np.arange(len(ploidies) + 1)),
         ploidies,
