@@ -8,7 +8,7 @@ dosages may go with the suspected source's in any way at all, and only the clust
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaln, softmax
+from scipy.special import softmax
 
 from polygeno.core.arrays import UNKNOWN, Floats, Floats32, Ints, Ints32
 from polygeno.core.mapping import Map
@@ -76,11 +76,13 @@ def _best_association(likelihood: Floats32, prior: Floats32, source: Floats32) -
     """
     joint, factor = likelihood * prior, np.ones(likelihood.shape[:3], np.float32)
     for _ in range(_SCALING_ROUNDS):
-        weight = source / (factor @ prior + 1e-20)
+        per_whole = 1 / (factor @ prior + 1e-20)
+        weight = source * per_whole
         by_source = weight * (factor[:, :, None] @ joint)[:, :, 0]
         total = by_source.sum(axis=1, keepdims=True) + 1e-20
-        seen = (joint @ (weight / total)[..., None])[..., 0]
-        expected = (by_source / total / (factor @ prior + 1e-20)) @ prior.T
+        per_total = 1 / total
+        seen = (joint @ (weight * per_total)[..., None])[..., 0]
+        expected = (by_source * per_total * per_whole) @ prior.T
         factor *= (factor * seen + 0.5) / (factor * expected + 0.5)
     return np.log(total[:, 0]).sum(axis=1, dtype=float) - len(source) * (len(prior) - 1)
 
@@ -92,9 +94,7 @@ class _MixtureTest:
     ) -> None:  # fmt: skip
         self._reads, self._profile, self._genotypes = reads, profile, genotypes
         self._ploidy, self._ploidies, self._log_pure = ploidy, ploidies, log_pure
-        self._shapes = fractions.beta_shapes(profile, fractions.fraction_grid(ploidies))
-        self._shapes = self._shapes.astype(float)
-        self._constant = gammaln(self._shapes).sum(axis=1)
+        self._grid = fractions.fraction_grid(ploidies)
         dosages = np.arange(genotypes.prior.shape[1], dtype=np.float32)
         total = np.einsum("sgi,sgi->si", *genotypes) + 1e-30
         fraction = np.einsum("sgi,sgi,g->si", *genotypes, dosages) / total / ploidy
@@ -158,9 +158,9 @@ class _MixtureTest:
     def judge(self, sample: int, others: Ints, log_priors: dict[int, float]) -> Mixture:
         """`log_priors` has the ploidies to try."""
         reads = fractions.cap_depth(self._reads[..., [sample]])
-        logs = gammaln(self._shapes + reads).sum(axis=1) - self._constant
-        logs = np.maximum(logs - logs.max(axis=1, keepdims=True), -30)
-        on_grid = np.exp(logs.T).astype(np.float32)
+        on_grid = fractions.fraction_likelihood(reads, self._profile, self._grid)[0][
+            ..., 0
+        ].T.copy()
         repeats = max(reads.any(axis=1).sum() / _INDEPENDENT_SITES, 1)
         # Likelihoods that are given different sources' dosages could not be compared.
         source = self._likeliest_source(on_grid, min(log_priors), others)

@@ -284,7 +284,8 @@ def fit_sites(
                 for p in range(DEPTH_LEVEL, DEPTH_SLOPE + 1):
                     climb.x[p] = fits.x[index, p]
             if to_beat == -1e300 or not found:  # another kind is judged by the clean fit
-                is_plain = not is_odd(parameters, fits.x[index], site, search.reads, search.odd)
+                count, limit = search.read_parameters, search.odd_beyond
+                is_plain = not is_odd(parameters, fits.x[index], site, count, limit)
             # The mode, then a point to each side. They share a call, which is slow to compile.
             share = 0.0
             for side in (0, -1, 1):

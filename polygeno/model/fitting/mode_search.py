@@ -81,7 +81,8 @@ class ModeSearch:
             same_mode=2.0 if kind == CLEAN else 10.0, average=True,
             probe=2.0 / ploidy if free[bias] else 0.0, warm=False,
             settled_within=_USUAL * (kind == CLEAN and self._has_tame_bias),
-            has_fallback=self.prior.has_crosses, odd=_ODD, reads=len(self.reads.roles),
+            has_fallback=self.prior.has_crosses, odd_beyond=_ODD,
+            read_parameters=len(self.reads.roles),
         )  # fmt: skip
 
     def site(self) -> Site:
@@ -114,7 +115,7 @@ class ModeSearch:
         search = self.search._replace(warm=start is not None)
         if curvature or not climb:
             # Learning can spare the rare mode that only a patient search finds.
-            search = search._replace(settled_within=0.0, odd=math.inf)
+            search = search._replace(settled_within=0.0, odd_beyond=math.inf)
             search = search._replace(probe=0.0, tolerance=search.tolerance if climb else math.inf)
         fits = SiteFits(
             x=np.array((start or to_beat or [np.zeros((sites, size))])[0], order="C"),

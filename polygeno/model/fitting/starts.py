@@ -27,9 +27,9 @@ class Search(NamedTuple):
     settled_within: float = 0.0  # no other start is tried if the first `is_settled` by this limit
     # Later variants take one start, from the best bias so far, unless that puts them ahead.
     has_fallback: bool = False
-    # Climbs are given up sooner unless the best fit `is_odd` by this limit, in so many parameters.
-    odd: float = 0.0
-    reads: int = 0
+    # Climbs are given up sooner unless the best fit `is_odd` by this limit in its read parameters.
+    odd_beyond: float = 0.0
+    read_parameters: int = 0  # how many those are
 
 
 @subroutine

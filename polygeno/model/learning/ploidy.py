@@ -87,13 +87,15 @@ def peak(values: Floats) -> tuple[Floats, Floats]:
 
 def urn(ploidy: int, frequency: Floats, inbreeding: Floats) -> Floats:
     """[..., dosage] the beta-binomial as Pólya's urn, which takes negative inbreeding too."""
-    added = (inbreeding / (1 - inbreeding))[..., None] * np.arange(ploidy)
-    alt, ref = (
-        np.cumprod(np.insert(np.maximum(share[..., None] + added, 1e-4), 0, 1, axis=-1), axis=-1)
-        for share in (frequency, 1 - frequency)
+    added = inbreeding / (1 - inbreeding)
+    alt, ref = ([np.ones(np.broadcast(frequency, added).shape)] for _ in range(2))
+    for drawn in range(ploidy):
+        alt.append(alt[-1] * np.maximum(frequency + drawn * added, 1e-4))
+        ref.append(ref[-1] * np.maximum(1 - frequency + drawn * added, 1e-4))
+    weights = np.array(
+        [float(comb(ploidy, k)) * alt[k] * ref[ploidy - k] for k in range(ploidy + 1)]
     )
-    weights = alt * ref[..., ::-1] * [float(comb(ploidy, k)) for k in range(ploidy + 1)]
-    return weights / weights.sum(axis=-1, keepdims=True)
+    return np.moveaxis(weights / weights.sum(axis=0), 0, -1)
 
 
 @cache
@@ -193,9 +195,9 @@ def ploidy_support(
         factors = [
             _priors(own, k, tables[k], [inherited[k][part]] if inherited else []) for k in tables
         ]
-        rising, found = fractions.rising_tables(fractions.beta_shapes(own, grid), counts), []
+        found = []
         for some in np.array_split(counts, -(-counts.shape[2] // _SAMPLES_AT_ONCE) or 1, axis=2):
-            likelihood, scale = fractions.fraction_likelihood(some, rising)
+            likelihood, scale = fractions.fraction_likelihood(some, own, grid)
             by_ploidy = [_log_likelihoods(likelihood, *each) for each in factors]
             found.append(np.array(by_ploidy) + scale.sum(axis=0, dtype=float))
         return np.moveaxis(np.concatenate(found, axis=3), 3, 0)

@@ -9,6 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from polygeno.core.arrays import Bools, Floats, Floats32, Ints, Ints32
+from polygeno.jit.compiling import inlined, kernel
+from polygeno.jit.lanemath import exp, log, log_ratio, stirling_remainders
+from polygeno.jit.lanes import WIDTH, Lanes, larger, load, splat, store, total, where_positive
 from polygeno.model.fitting.engine import SiteFits
 from polygeno.model.fitting.fitter import SiteFitter
 from polygeno.model.reads.likelihood import (
@@ -19,7 +22,7 @@ from polygeno.model.reads.likelihood import (
 )
 from polygeno.model.roles import expit
 
-# Overdispersion leaves further reads little to add, and the tables grow with the depth.
+# Overdispersion leaves further reads little to add but rounding.
 MOST_READS = 300
 _GRID_STEPS = 28
 _LEAST_RATE = 1e-4
@@ -112,38 +115,50 @@ def cap_depth(reads: Ints32) -> Ints32:
     return np.stack([ref, alt], axis=1)
 
 
-def beta_shapes(profile: SiteProfile, grid: Floats) -> Floats32:
-    """[site, allele, grid point] the parameters of the beta-binomial (Gerard et al., eq. 13)."""
-    alt = expected_alt_share(grid, profile.error[:, None], profile.bias[:, None])
-    total = concentration(profile.overdispersion)[:, None, None]
-    return (np.stack([1 - alt, alt], axis=1) * total).astype(np.float32)
+@inlined
+def _log_rising(shape: Lanes, count: int) -> Lanes:
+    """log Γ(shape + count) − log Γ(shape), by Stirling's formula from the second factor on."""
+    first, rest = shape + 1, splat(count - 1)
+    last = larger(first + rest, 1)
+    height = (last - 0.5) * log_ratio(last, first, rest) + rest * (log(first) - 1)
+    height += stirling_remainders(last)[0] - stirling_remainders(first)[0]
+    return where_positive(count, log(shape) + height, 0)
 
 
-def rising_tables(shapes: Floats32, reads: Ints32) -> list[Floats32]:
-    """[count, site, grid point] log Γ(shape + count) − log Γ(shape), as far as these reads go.
+@kernel
+def _fill_likelihood(reads: Ints32, shapes: Floats32, out: Floats32, scale: Floats32) -> None:
+    """From shapes[site, allele, grid point], the parameters of the beta-binomial."""
+    for site in range(len(reads)):
+        logs = out[site]
+        for allele in range(2):
+            for point in range(0, logs.shape[1], WIDTH):
+                shape = load(shapes, site, allele, point)
+                for sample in range(len(logs)):
+                    height = _log_rising(shape, reads[site, allele, sample])
+                    store(load(logs, sample, point) + height, logs, sample, point)
+        both = splat(shapes[site, 0, 0] + shapes[site, 1, 0])
+        for sample in range(len(logs)):
+            top = logs[sample, 0]
+            for point in range(logs.shape[1]):
+                top = max(top, logs[sample, point])
+            for point in range(0, logs.shape[1], WIDTH):
+                store(exp(larger(load(logs, sample, point) - top, _LOG_FLOOR)), logs, sample, point)
+            depth = reads[site, 0, sample] + reads[site, 1, sample]
+            scale[site, sample] = top - total(_log_rising(both, depth)) / WIDTH
 
-    There is one for each allele of the `beta_shapes`, and one for their sum, which has one point.
-    """
-    tables = []
-    most = *reads.max(axis=(0, 2), initial=0), reads.sum(axis=1).max(initial=0)
-    for own, count in zip([*shapes.swapaxes(0, 1), shapes[..., :1].sum(axis=1)], most, strict=True):
-        table = np.zeros((count + 1, *own.shape), np.float32)
-        np.add(own, np.arange(count, dtype=np.float32)[:, None, None], out=table[1:])
-        np.log(table[1:], out=table[1:])
-        for row in range(1, count):  # several times as fast as cumsum
-            table[row + 1] += table[row]
-        tables.append(table)
-    return tables
 
-
-def fraction_likelihood(reads: Ints32, rising: list[Floats32]) -> tuple[Floats32, Floats32]:
+def fraction_likelihood(
+    reads: Ints32, profile: SiteProfile, grid: Floats
+) -> tuple[Floats32, Floats32]:
     """[site, grid point, sample] over each sample's highest; and [site, sample] the log of that.
 
-    The binomial coefficient is left out.
+    It is the beta-binomial of Gerard et al. (eq. 13), without the binomial coefficient.
     """
-    sites, counts = np.arange(len(reads))[:, None], [*reads.swapaxes(0, 1), reads.sum(axis=1)]
-    ref, alt, both = (table[own, sites] for table, own in zip(rising, counts, strict=True))
-    logs = (ref + alt).swapaxes(1, 2).copy()
-    top = logs.max(axis=1)
-    logs -= top[:, None]
-    return np.exp(np.maximum(logs, _LOG_FLOOR, out=logs), out=logs), top - both[..., 0]
+    padded = grid[np.arange(len(grid) + -len(grid) % WIDTH).clip(max=len(grid) - 1)]
+    alt = expected_alt_share(padded, profile.error[:, None], profile.bias[:, None])
+    shapes = np.stack([1 - alt, alt], axis=1) * concentration(profile.overdispersion)[:, None, None]
+    out = np.zeros((len(reads), reads.shape[2], len(padded)), np.float32)
+    scale = np.zeros(out.shape[:2], np.float32)
+    counts = np.require(reads, np.int32, ["C", "W"])
+    _fill_likelihood(counts, shapes.astype(np.float32, "C"), out, scale)
+    return out[..., : len(grid)].swapaxes(1, 2), scale

@@ -18,18 +18,20 @@ def test_the_urn_is_beta_binomial_and_at_its_lowest_hypergeometric():
     assert drawn == pytest.approx(stats.hypergeom.pmf(dosage, 8, 3, 4), abs=1e-4)
 
 
-def test_the_likelihood_on_the_grid_is_beta_binomial():
-    profile = SiteProfile(*np.array([[0.7], [0.02], [0.004], [0.5], [0.0]]))
-    grid, ref, alt = fractions.fraction_grid([3, 4]), np.array([9, 30, 0]), np.array([4, 1, 7])
+@pytest.mark.parametrize("overdispersion", [1e-4, 0.02, 0.9])
+def test_the_likelihood_on_the_grid_is_beta_binomial(overdispersion):
+    profile = SiteProfile(*np.array([[0.7], [overdispersion], [0.004], [0.5], [0.0]]))
+    grid = fractions.fraction_grid([3, 4])
+    ref, alt = np.array([9, 30, 0, 0, 1, 300, 140]), np.array([4, 1, 7, 0, 2, 0, 160])
     assert np.isin([1 / 3, 1 / 4], grid).all()
-    reads = np.array([[ref, alt]])
-    rising = fractions.rising_tables(fractions.beta_shapes(profile, grid), reads)
-    scaled, scale = fractions.fraction_likelihood(reads, rising)
-    found = scaled[0].T * (np.exp(scale[0]) * special.comb(ref + alt, alt))[:, None]
-    read = grid * 0.996 + (1 - grid) * 0.004
+    scaled, scale = fractions.fraction_likelihood(np.array([[ref, alt]]), profile, grid)
+    assert scaled.max(axis=1) == pytest.approx(1)
+    found = scaled[0].T * (np.exp(scale[0], dtype=float) * special.comb(ref + alt, alt))[:, None]
+    read, size = grid * 0.996 + (1 - grid) * 0.004, 1 / overdispersion - 1
     share = 0.7 * read / (0.7 * read + 1 - read)
-    wanted = stats.betabinom.pmf(alt[:, None], (ref + alt)[:, None], 49 * share, 49 * (1 - share))
-    assert found == pytest.approx(wanted, rel=1e-3, abs=1e-9)
+    shapes = size * share, size * (1 - share)
+    wanted = stats.betabinom.pmf(alt[:, None], (ref + alt)[:, None], *shapes)
+    assert found == pytest.approx(wanted, rel=2e-3, abs=1e-9)
 
 
 @pytest.mark.parametrize("alt", [0, 20, 300])
