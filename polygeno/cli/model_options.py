@@ -99,7 +99,8 @@ job_options = together([
     option("--no-learn", is_flag=True, group="Model",
            help="Use updog's fixed priors on the parameters; do not learn them across sites."),
     option("--linkage", is_flag=True, group="Model",
-           help="Borrow from relatives and nearby sites. The input must be sorted."),
+           help="Borrow from relatives and nearby sites. The input must be sorted. In a family, "
+                "`fit --phase` also writes the phase."),
     option("--structure", is_flag=True, group="Model",
            help="Borrow from relatives alone, for markers that have no order."),
     read_options("estimated at each site"),

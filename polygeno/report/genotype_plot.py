@@ -29,6 +29,7 @@ from polygeno.report.style import (
 # On axes shorter than this, samples with the same counts would hide each other.
 JITTER_BELOW = 40
 MAX_NAMED_POINTS = 5
+_NAME_WIDTH, _NAME_HEIGHT = 0.15, 0.045  # roughly, as shares of an axis
 _COLOURS = to_rgba_array(PALETTE)
 _KEYS: dict[str, dict[str, Any]] = {
     "sure call": {"marker": "o", "color": INK, "markeredgewidth": 0},
@@ -111,9 +112,9 @@ def _draw_site(
     parent = present & is_parent
     colours[~called] = 0
     scatter(parent, c=colours[parent], edgecolors=INK, marker="D", s=55, linewidths=1.2)
-    for mask in (parent, outlier & ~parent):
-        for sample in np.flatnonzero(mask).tolist() if mask.sum() <= MAX_NAMED_POINTS else ():
-            _name_point(panel, samples[sample], points[sample], limit)
+    few = [mask for mask in (parent, outlier & ~parent) if mask.sum() <= MAX_NAMED_POINTS]
+    named = [sample for mask in few for sample in np.flatnonzero(mask).tolist()]
+    _name_points(panel, [samples[sample] for sample in named], points[named], limit)
 
     panel.set(xlim=(-0.03 * limit, 1.06 * limit), ylim=(-0.03 * limit, 1.06 * limit))
     for axis in (panel.xaxis, panel.yaxis):
@@ -147,13 +148,22 @@ def _draw_lines(panel: Axes, site: SiteView, ploidy: int, limit: float) -> None:
             )  # fmt: skip
 
 
-def _name_point(panel: Axes, name: str, point: Floats, limit: float) -> None:
-    side = -1 if point[0] > 0.7 * limit else 1
-    panel.annotate(
-        label(name, 20), (point[0], point[1]), (7 * side, 3), textcoords="offset points", size=7.5,
-        ha="left" if side > 0 else "right", color=INK, zorder=4, in_layout=False,
-        path_effects=[withStroke(linewidth=2.5, foreground="white")],
-    )  # fmt: skip
+def _name_points(panel: Axes, names: Sequence[str], points: Floats, limit: float) -> None:
+    """From the highest down. A name that would cover another goes on the line below it."""
+    places: list[Floats] = []
+    for at in np.argsort(-points[:, 1], kind="stable").tolist():
+        place = points[at].copy()
+        for other in places:
+            if abs(other[0] - place[0]) < _NAME_WIDTH * limit:
+                is_over = abs(other[1] - place[1]) < _NAME_HEIGHT * limit
+                place[1] = other[1] - _NAME_HEIGHT * limit if is_over else place[1]
+        places.append(place)
+        side = -1 if place[0] > 0.7 * limit else 1
+        panel.annotate(
+            label(names[at], 20), (place[0], place[1]), (7 * side, 3), textcoords="offset points",
+            size=7.5, ha="left" if side > 0 else "right", color=INK, zorder=4, in_layout=False,
+            annotation_clip=False, path_effects=[withStroke(linewidth=2.5, foreground="white")],
+        )  # fmt: skip
 
 
 def _describe(panel: Axes, site: SiteView, remark: str, ploidy: int) -> None:

@@ -66,6 +66,14 @@ def test_the_genotype_plot(tmp_path):
     assert parents.get_offsets().tolist() == [[20, 60]]
 
 
+def test_parents_with_the_same_reads_have_their_names_apart(tmp_path):
+    figure = figure_of(tmp_path, [call(1, depth=80)] * 3, parents=["s0", "s1"])
+    figure.draw_without_rendering()
+    names = [text for text in figure.axes[0].texts if text.get_text() in ("s0", "s1")]
+    first, second = (name.get_window_extent() for name in names)
+    assert not first.overlaps(second)
+
+
 def test_each_ploidy_has_a_panel_and_a_deep_sample_keeps_its_ratio(tmp_path):
     cells = [call(1, 2), *[call(1, depth=80)] * 20, call(1, depth=1_000_000)]
     diploid, tetraploid = figure_of(tmp_path, cells).axes
