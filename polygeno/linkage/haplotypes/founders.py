@@ -48,7 +48,8 @@ class _Fit(NamedTuple):
 
 
 def _consensus(fits: list[_Fit]) -> Floats32:
-    return from_logs(reduce(np.add, (floored_log(fit.predicted) for fit in fits)) / len(fits))
+    summed = reduce(np.add, (floored_log(fit.predicted) for fit in fits))
+    return from_logs(summed / np.float32(len(fits)))
 
 
 def _are_enough(fits: list[_Fit], likelihood: Floats32, planned: int) -> bool:

@@ -100,7 +100,7 @@ class Mosaic:
 
     @property
     def _alt_chance(self) -> Floats32:
-        return 1 / (1 + self._beliefs.ref_odds)
+        return np.reciprocal(1 + self._beliefs.ref_odds)
 
     @property
     def resolution(self) -> float:
