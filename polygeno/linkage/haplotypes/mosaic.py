@@ -62,7 +62,7 @@ class Mosaic:
             len(ploidy),
             ploidy[self._members[:, 0]],
             present,
-            aligned_zeros(sites, blocks, most + 1),
+            aligned_zeros(sites, most + 1, blocks),
             curvature,
             founder_weight=np.zeros((most, founders), np.float32),
             locus=locus,
@@ -86,7 +86,7 @@ class Mosaic:
             response=np.zeros((sites, founders), np.float32),
             messages=aligned_zeros(sites, blocks, founders),
             chain_messages=between,
-            predicted=aligned_zeros(sites, blocks, most + 1),
+            predicted=aligned_zeros(sites, most + 1, blocks),
             switches=np.zeros(locus[-1] + 2),
         )
         self._scratch = Scratch(
@@ -119,9 +119,9 @@ class Mosaic:
         """
         given, beliefs = self._given, self._beliefs
         most, founders = given.founder_weight.shape
-        blocked = likelihood[:, : most + 1].take(self._members, axis=2) + tuning.LEAST_LIKELIHOOD
-        blocked[..., self._members == UNKNOWN] = 1
-        given.likelihood[:] = blocked.transpose(0, 2, 1, 3)
+        blocked = likelihood[:, : most + 1].take(self._members, axis=2)
+        np.add(blocked, tuning.LEAST_LIKELIHOOD, out=given.likelihood)
+        given.likelihood[..., self._members == UNKNOWN] = 1
         other_side = (np.arange(most)[:, None] + np.arange(founders)) % 2
         given.founder_weight[:] = 1 - 0.999 * keep_sides * other_side
         given.founder_weight[:] /= given.founder_weight.sum(axis=1, keepdims=True)
@@ -137,7 +137,7 @@ class Mosaic:
                 self._update_switch()
             if left <= tuning.AVERAGED_PASSES:
                 summed += beliefs.predicted
-        by_lane = summed.transpose(0, 2, 1, 3).reshape(len(summed), most + 1, -1)
+        by_lane = summed.reshape(len(summed), most + 1, -1)
         lane_of = np.argsort(self._members, axis=None)[(self._members == UNKNOWN).sum() :]
         predicted = np.zeros_like(likelihood)
         predicted[:, : most + 1] = (

@@ -6,6 +6,7 @@ and the individuals meet in the founders' alleles, to which each sends a message
 individual is told at a site leaves out its own reads there, and its own message.
 
 Individuals come in blocks of one ploidy, and the last axis of an array is the lane in a block.
+A segment is too large for the CPU's cache, so each block's work fetches the next one's numbers.
 """
 
 from typing import NamedTuple
@@ -26,7 +27,7 @@ class PassInputs(NamedTuple):
     individuals: int
     ploidy: Ints  # [block]
     present: Floats32  # [block, lane] 1 for an individual and 0 for padding
-    likelihood: Floats32  # [site, block, dosage, lane]
+    likelihood: Floats32  # [site, dosage, block, lane]
     curvature: Floats  # [site] of an individual's log-likelihood in its expected dosage
     founder_weight: Floats32  # [chromosome, founder] the chance of drawing it
     locus: Ints  # [site] shared by the sites that are on the same reads
@@ -46,7 +47,7 @@ class Beliefs(NamedTuple):
     # [locus + 1, block, chromosome, founder, lane] between the loci. Each comes from the side that
     # a pass last crossed it from, so the two around the current locus both lead to it.
     chain_messages: Floats32
-    predicted: Floats32  # [site, block, dosage, lane] without the individual's reads at the site
+    predicted: Floats32  # [site, dosage, block, lane] without the individual's reads at the site
     switches: Floats  # [locus + 1] expected number of new draws
 
 
@@ -81,6 +82,7 @@ def _founder_alleles(beliefs: Beliefs, alt: Lanes, site: int, block: int, restor
         resistance += response[site, f] * copies[site, f]
     undone /= resistance
     for f in range(len(alt)):
+        prefetch(messages, site, block + 1, f)
         own = smaller(larger(messages[site, block, f] - undone * copies[site, f], -4.0), 4.0)
         # The odds over exp(own), by the square of a Padé approximant to exp(own / 2).
         even = 48 + own * own
@@ -100,6 +102,7 @@ def _weigh_reads(
     Its messages[chromosome, founder] come from the sites just passed, and from those still to come.
     """
     alt, chains, sums = as_lanes(scratch.alt), as_lanes(scratch.chains), as_lanes(scratch.sums)
+    likelihood, predicted = as_lanes(given.likelihood), as_lanes(beliefs.predicted)
     ploidy = given.ploidy[block]
     for c in range(ploidy):
         mass = carrying = passing = splat(0.0)
@@ -113,7 +116,9 @@ def _weigh_reads(
 
     # sums[c, g]: the likelihood if chromosomes 0 to c carry g, averaged over the later ones.
     for g in range(ploidy + 1):
-        sums[ploidy - 1, g] = as_lanes(given.likelihood)[site, block, g]
+        prefetch(likelihood, site, g, block + 1)
+        prefetch(predicted, site, g, block + 1)
+        sums[ploidy - 1, g] = likelihood[site, g, block]
     for c in range(ploidy - 1, 0, -1):
         for g in range(c + 1):
             sums[c - 1, g] = sums[c, g] + chains[c, _ALT] * (sums[c, g + 1] - sums[c, g])
@@ -132,7 +137,7 @@ def _weigh_reads(
         chains[c, _REF], chains[c, _SLOPE] = if_ref * scale, (if_alt - if_ref) * scale
         chains[c, _PULL] = chains[c, _SCALE] * chains[c, _SLOPE]
     for g in range(ploidy + 1):
-        as_lanes(beliefs.predicted)[site, block, g] = sums[ploidy, g]
+        predicted[site, g, block] = sums[ploidy, g]
 
 
 @inlined
@@ -160,7 +165,7 @@ def _propose_messages(
         even_slope = even_copies = odd_slope = odd_copies = splat(0.0)
         for c in range(given.ploidy[block]):
             scale, pull = chains[c, _SCALE], chains[c, _PULL]
-            # The next block's messages follow these, and would be waited for.
+            # The next block's messages follow these.
             prefetch(backward, len(backward) + c, even)
             prefetch(backward, len(backward) + c, odd)
             joint = forward[c, even] * backward[c, even]
