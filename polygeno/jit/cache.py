@@ -42,8 +42,8 @@ class KernelCache:
     """Whatever goes wrong with it, the kernel is compiled again and the run goes on."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._name = function.__name__
-        self._sources = _fingerprint(function)  # now, while they are those that were imported
+        self._function = function
+        self._sources = _fingerprint(function, _as_imported)
 
     def read(self, kinds: Kinds) -> MachineCode | None:
         if (path := self._path(kinds)) is None:
@@ -60,6 +60,9 @@ class KernelCache:
     def write(self, kinds: Kinds, code: MachineCode) -> None:
         if (path := self._path(kinds)) is None:
             return
+        # The compiler is imported late, so after an upgrade it may not be the one in the name.
+        if _fingerprint(self._function, _source_and_imports) != self._sources:
+            return
         content = pickle.dumps(tuple(code))
         try:
             _write_whole(path, _checksum(path, content) + content)
@@ -73,18 +76,23 @@ class KernelCache:
         if (folder := _folder()) is None:
             return None
         digest = hashlib.sha256(repr((self._sources, kinds, _toolchain())).encode()).hexdigest()
-        return folder / f"{self._name}-{digest[:24]}.code"
+        return folder / f"{self._function.__name__}-{digest[:24]}.code"
 
 
-@cache
 def _toolchain() -> tuple[object, ...]:
-    """All that the code depends on beside our sources."""
-    numba, release = find_spec("numba"), b""
-    with suppress(OSError):  # importing it to ask would take half a second
-        if numba and numba.origin:
-            release = Path(numba.origin).with_name("_version.py").read_bytes()
+    """All that the code depends on beside our sources. Asking numba would mean importing it."""
+    numba = find_spec("numba")
+    home = Path(numba.origin).parent if numba and numba.origin else Path()
+    files = map(_content, [home / "_version.py", Path(".numba_config.yaml")])
     settings = [os.environ.get(f"NUMBA_{name}") for name in _SETTINGS]
-    return sys.version, release, llvmlite.__version__, settings, this_cpu()
+    return sys.version, llvmlite.__version__, *files, settings, this_cpu()
+
+
+def _content(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError:
+        return b""
 
 
 def _checksum(path: Path, code: bytes) -> bytes:
@@ -138,7 +146,6 @@ def _folder() -> Path | None:
     return None
 
 
-@cache
 def _source_and_imports(module: str) -> tuple[str, list[str]]:
     path = _ROOT.joinpath(*module.split(".")).with_suffix(".py")
     source = path.read_text(encoding="utf-8") if path.is_file() else ""
@@ -148,14 +155,16 @@ def _source_and_imports(module: str) -> tuple[str, list[str]]:
     return source, [home for home, _ in imports] + names
 
 
-def _fingerprint(function: Callable[..., Any]) -> str:
+_as_imported = cache(_source_and_imports)
+
+
+def _fingerprint(function: Callable[..., Any], read: Callable[[str], tuple[str, list[str]]]) -> str:
     """A hash of a function's file, and of all that it imports from polygeno."""
     digest = hashlib.sha256(function.__qualname__.encode() + function.__code__.co_code)
-    with suppress(OSError):
-        digest.update(Path(function.__code__.co_filename).read_bytes())
+    digest.update(_content(Path(function.__code__.co_filename)))
     modules = [function.__module__]
     for name in modules:
-        source, imports = _source_and_imports(name)
+        source, imports = read(name)
         digest.update(source.encode())
         modules.extend(new for new in dict.fromkeys(imports) if new not in modules)
     return digest.hexdigest()

@@ -59,8 +59,10 @@ def kernel(function: Function) -> Function:
     """Compile a function that Python calls: cached on disk, and run without the GIL.
 
     It takes numbers, arrays, None and tuples of these, by position, and is compiled anew for each
-    combination of their types. It cannot allocate, and returns a number or nothing.
+    combination of their types. It cannot allocate, and returns an int, a float or nothing.
     """
+    if function.__closure__:
+        raise TypeError("a kernel cannot be a closure, whose values its cache would not follow")
     return cast(Function, _Kernel(function))
 
 

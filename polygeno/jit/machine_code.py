@@ -16,7 +16,7 @@ _Entry = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_char_p, _Outcome)
 
 class MachineCode(NamedTuple):
     object_file: bytes
-    calls: tuple[str, ...]  # the functions that it expects to find in the process
+    calls: tuple[str, ...]  # functions of the process; LLVM adds some of the C library's
     result_format: str  # for `struct`
 
     def can_be_loaded(self) -> bool:

@@ -21,13 +21,11 @@ def folder(tmp_path, monkeypatch):
     cache._folder.cache_clear()
     yield tmp_path / "cache"
     cache._folder.cache_clear()
-    cache._toolchain.cache_clear()
 
 
 def run(number=21):
     """As a new process would."""
     cache._folder.cache_clear()
-    cache._toolchain.cache_clear()
     events = ["loaded"]
     on_first_compile(lambda: events.append("compiled"))
     assert kernel(double)(number) == 42
@@ -53,6 +51,25 @@ def test_code_with_bounds_checks_is_kept_apart(folder, monkeypatch):
     run()
     monkeypatch.setenv("NUMBA_BOUNDSCHECK", "1" if os.getenv("NUMBA_BOUNDSCHECK") != "1" else "0")
     assert run() == "compiled"
+
+
+def test_code_under_a_file_of_numbas_settings_is_kept_apart(folder, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run()
+    (tmp_path / ".numba_config.yaml").write_text("warnings: 0\n")
+    assert run() == "compiled"
+
+
+def test_nothing_is_kept_if_the_sources_have_changed_since_their_import(folder, monkeypatch):
+    declared = kernel(double)
+    monkeypatch.setattr(cache, "_source_and_imports", lambda module: ("edited", []))
+    assert declared(21) == 42
+    assert not list(folder.iterdir())
+
+
+def test_a_closure_is_refused(folder):
+    with pytest.raises(TypeError, match="cannot be a closure"):
+        kernel(lambda: folder)
 
 
 def test_one_kernels_file_does_not_serve_for_another(folder):

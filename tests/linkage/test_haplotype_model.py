@@ -103,6 +103,14 @@ def test_no_site_of_a_locus_is_told_the_reads_of_that_locus():
     assert np.abs(first - second)[locus != 2].max() > 0.05
 
 
+@pytest.mark.parametrize("founders", [1, 3])
+def test_a_lone_site_is_told_the_mean_of_the_founders(founders):
+    alleles, ploidy = np.array([[1, 0, 0]])[:, :founders], np.full(5, 2)
+    likelihood = np.random.default_rng(5).random((1, 3, 5), np.float32)
+    predicted = known_founders(alleles, ploidy, np.arange(1)).run(likelihood, 4)
+    assert np.arange(3) @ predicted[0] == pytest.approx([2 / founders] * 5, abs=0.01)
+
+
 def linked_dosages(random, switch, sites=120, individuals=80):
     alleles = random.random((sites, 10)) < random.uniform(0.2, 0.8, (sites, 1))
     copied, dosage = random.integers(10, size=(individuals, 4)), []

@@ -77,4 +77,5 @@ def _define_subroutine(subroutine: Subroutine) -> None:
 
 def define_subroutines() -> None:
     while new_subroutines:
-        _define_subroutine(new_subroutines.pop())
+        _define_subroutine(new_subroutines[0])
+        del new_subroutines[0]  # only now, or Ctrl-C in a notebook could lose it

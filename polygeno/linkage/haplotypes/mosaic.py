@@ -128,10 +128,11 @@ class Mosaic:
 
         summed = np.zeros_like(beliefs.predicted)
         for left in range(passes, 0, -1):
-            beliefs.chain_messages[-(self._passes % 2)] = given.founder_weight[..., None]
-            route, order = self._routes[self._passes % 2], self._random.permutation(founders)
+            is_falling = self._passes % 2
+            beliefs.chain_messages[-is_falling] = given.founder_weight[..., None]
+            route, order = self._routes[is_falling], self._random.permutation(founders)
             looks = 2 if self._passes < tuning.SHAPING_PASSES else 1
-            propagate(given, beliefs, self._scratch, route, order, exact, looks)
+            propagate(given, beliefs, self._scratch, route, order, exact, looks, not is_falling)
             self._passes += 1
             if self._passes > tuning.SHAPING_PASSES:
                 self._update_switch()

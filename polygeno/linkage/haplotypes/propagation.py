@@ -235,17 +235,19 @@ def _advance(
             emission = if_ref + slope * alt[f]
             afresh += backward[c, f] * emission
             backward[c, f] = forward[c, f] * emission + scratch.new_draw[c, f]
-        # The founders that a chromosome can draw at all are equally likely, and one has its side.
-        drawn += afresh * given.founder_weight[c, c % 2] * chains[c, _SCALE] / staying
+        # Founders are equally likely, but for those that a chromosome all but never draws.
+        drawn += (
+            afresh * given.founder_weight[c, min(c % 2, len(alt) - 1)] * chains[c, _SCALE] / staying
+        )
     return drawn * as_lanes(given.present)[block]
 
 
 @kernel
 def propagate(
     given: PassInputs, beliefs: Beliefs, scratch: Scratch, route: Ints, order: Ints, exact: bool,
-    looks: int,
+    looks: int, rising: bool,
 ) -> None:  # fmt: skip
-    """Visit the sites on `route`, which comes to the emitted site of each locus last.
+    """Visit the sites on `route`, `rising` or not, and of each locus the emitted one last.
 
     The chains' start is in place, and `order` is an order of the founders. Unless `exact`,
     predictions lean against own reads, which helps the founders to take shape. With two `looks` at
@@ -253,7 +255,7 @@ def propagate(
     """
     given, beliefs, scratch = by_reference(given), by_reference(beliefs), by_reference(scratch)
     was_flushing = flush_subnormals(True)
-    rising, between = given.locus[route[0]] == 0, as_lanes(beliefs.chain_messages)
+    between = as_lanes(beliefs.chain_messages)
     for step in range(len(route)):
         site = route[step]
         way_in, way_out = given.locus[site] + 1 - rising, given.locus[site] + rising
