@@ -10,7 +10,6 @@ from polygeno.jit.cache import KernelCache
 from polygeno.jit.machine_code import LoadedCode
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-Tuple = TypeVar("Tuple", bound=tuple)
 
 
 class Subroutine(NamedTuple):
@@ -26,8 +25,9 @@ _lock = threading.Lock()
 
 
 class _Kernel:
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], vectorise: bool) -> None:
         update_wrapper(self, function)
+        self._vectorise = vectorise
         self._function, self._cache = function, KernelCache(function)
         self._loaded: dict[Kinds, LoadedCode] = {}
 
@@ -50,20 +50,26 @@ class _Kernel:
                 _before_compiling.pop(0)()
             from polygeno.jit.compiler.entry import compile_kernel
 
-            code = compile_kernel(self._function, arguments)
+            code = compile_kernel(self._function, arguments, self._vectorise)
             self._cache.write(kinds, code)
         return LoadedCode(code)
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, vectorise: bool = True) -> Function:
     """Compile a function that Python calls: cached on disk, and run without the GIL.
 
     It takes numbers, arrays, None and tuples of these, by position, and is compiled anew for each
-    combination of their types. It cannot allocate, and returns an int, a float or nothing.
+    combination of their types. A named tuple comes by address, so its members are read by name and
+    not unpacked. A kernel cannot allocate, and returns an int, a float or nothing.
     """
     if function.__closure__:
         raise TypeError("a kernel cannot be a closure, whose values its cache would not follow")
-    return cast(Function, _Kernel(function))
+    return cast(Function, _Kernel(function, vectorise))
+
+
+def lanes_kernel(function: Function) -> Function:
+    """A kernel whose long loops are in `Lanes`. Vectorising the short ones would only slow them."""
+    return kernel(function, vectorise=False)
 
 
 def subroutine(
@@ -90,14 +96,6 @@ def primitive(declaration: Function) -> Function:
         raise TypeError(f"only compiled code can call {declaration.__name__}")
 
     return cast(Function, refuse)
-
-
-def by_reference(members: Tuple) -> Tuple:
-    """For a kernel, on a named tuple among its arguments and outside any loop.
-
-    The result is cheap to pass on, and has the members by name, but cannot be unpacked.
-    """
-    return members
 
 
 def on_first_compile(notify: Callable[[], None]) -> None:

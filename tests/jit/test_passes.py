@@ -1,9 +1,11 @@
 """The short compiler gives what numba's own does."""
 
+from itertools import product
+
 import numba
 import numpy as np
 import pytest
-from compiling_kit import uncached
+from compiling_kit import loaded, uncached
 from numba.core.types.functions import BaseFunction
 
 from polygeno.jit.compiling import subroutine
@@ -42,3 +44,42 @@ def test_subroutines_are_linked_however_they_are_reached_and_numba_is_left_as_it
     compiled = uncached(lambda a: round(square(a) + hypotenuse(a, 4.0)))
     assert compiled(3) == 14
     assert BaseFunction.get_call_type is before
+
+
+def weigh_ranges(start, stop, step, out):
+    """Loops that are empty, fall, are left early, and set a variable on some turns only."""
+    last, earlier = -99, 0
+    for index in range(start, stop, step):
+        if index % 3 == 0:
+            last = index
+        for inner in range(index, 3):
+            if inner == last:
+                break
+            out[0] += inner * earlier
+        earlier = index
+    for place, index in enumerate(range(np.int32(stop))):
+        out[1] += place * index + len(out)
+    return last
+
+
+def test_loops_run_as_in_python():
+    compiled = loaded(weigh_ranges, 0, 0, 1, np.zeros(2))
+    for bounds in product(range(-4, 8), range(-4, 8), (-3, -1, 1, 2, 16)):
+        ours, pythons = np.zeros(2), np.zeros(2)
+        assert compiled(*bounds, ours) == weigh_ranges(*bounds, pythons)
+        assert ours.tolist() == pythons.tolist()
+
+
+def through_parts(cube, flags):
+    plane, row = cube[-1], cube[1, -2]
+    plane[1] = row[-1]
+    flags[1] = not flags[-1]
+    return row[1:].sum() + plane.size + len(plane) + 100 * plane[:, 1][2] + cube[0][2, 1]
+
+
+def test_parts_of_an_array_are_views_of_it():
+    results = []
+    for function in through_parts, uncached(through_parts):
+        cube, flags = np.arange(72.0).reshape(3, 4, 6), np.zeros(3, bool)
+        results.append((function(cube, flags), cube.tolist(), flags.view(np.uint8).tolist()))
+    assert results[0] == results[1]

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from compiling_kit import uncached
 
-from polygeno.jit.compiling import by_reference, subroutine
+from polygeno.jit.compiling import subroutine
 
 
 class Line(NamedTuple):
@@ -33,9 +33,8 @@ def fill(job):
 def test_members_are_read_and_arrays_written_through_a_reference():
     @uncached
     def twice(job):
-        reference = by_reference(job)
-        fill(reference)
-        fill(reference)
+        fill(job)
+        fill(job)
 
     job = Job(3, Line(0.5, np.array([1.0, 10, 100, 1000])), np.zeros(4))
     twice(job)
@@ -44,4 +43,4 @@ def test_members_are_read_and_arrays_written_through_a_reference():
 
 def test_a_member_that_the_tuple_lacks_does_not_compile():
     with pytest.raises(numba.TypingError, match="intercept"):
-        uncached(lambda line: by_reference(line).intercept)(Line(0.5, np.zeros(1)))
+        uncached(lambda line: line.intercept)(Line(0.5, np.zeros(1)))

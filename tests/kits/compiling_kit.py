@@ -8,8 +8,14 @@ from polygeno.jit.compiler.entry import compile_kernel
 from polygeno.jit.machine_code import LoadedCode
 
 
+def loaded(function, *examples):
+    """Compiled once, for arguments like these."""
+    code = LoadedCode(compile_kernel(function, examples))
+    return lambda *given: code(pack(given)[1])
+
+
 def uncached(function):
-    return lambda *given: LoadedCode(compile_kernel(function, given))(pack(given)[1])
+    return lambda *given: loaded(function, *given)(*given)
 
 
 def njit(function, **options):

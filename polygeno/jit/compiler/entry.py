@@ -11,9 +11,11 @@ from numba.core import cgutils
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 
-from polygeno.jit.compiler import bits, references, vectors  # noqa: F401 (they define primitives)
+from polygeno.jit.compiler import bits, vectors  # noqa: F401 (they define primitives)
 from polygeno.jit.compiler.calls import compile_part, define_subroutines
+from polygeno.jit.compiler.lowering import array_view
 from polygeno.jit.compiler.passes import KernelLibrary
+from polygeno.jit.compiler.references import Reference, as_passed
 from polygeno.jit.machine_code import ENTRY, MachineCode
 
 _WORD, _INT = ir.IntType(64), ir.IntType(32)
@@ -27,28 +29,31 @@ _DATA, _SHAPE, _STRIDES = 1, 3, 4
 
 
 def _array(context: Any, builder: Any, kind: Any, word: Any) -> Any:
-    from numba.np.arrayobj import populate_array  # after `take_shortcuts`
-
     source = builder.load(builder.inttoptr(word, _ARRAY_OBJECT.as_pointer()))
 
     def by_axis(member: int) -> list[Any]:
         first = builder.extract_value(source, member)
         return [builder.load(builder.gep(first, [_INT(axis)])) for axis in range(kind.ndim)]
 
-    array = context.make_array(kind)(context, builder)
-    populate_array(
-        array,
-        data=builder.bitcast(builder.extract_value(source, _DATA), array.data.type),
-        shape=by_axis(_SHAPE),
-        strides=by_axis(_STRIDES),
-        itemsize=context.get_abi_sizeof(context.get_data_type(kind.dtype)),
-        meminfo=None,
-    )
-    return array._getvalue()
+    data, shape, strides = builder.extract_value(source, _DATA), by_axis(_SHAPE), by_axis(_STRIDES)
+    return array_view(context, builder, kind, data=data, shape=shape, strides=strides)
+
+
+def _fill(context: Any, builder: Any, kind: Reference, address: Any, words: Iterator[Any]) -> None:
+    for index, name in enumerate(kind.target.fields):
+        member, place = kind.member(name), cgutils.gep_inbounds(builder, address, 0, index)
+        if isinstance(member, Reference):
+            _fill(context, builder, member, place, words)
+        else:
+            builder.store(_argument(context, builder, member, words), place)
 
 
 def _argument(context: Any, builder: Any, kind: Any, words: Iterator[Any]) -> Any:
     """The reverse of `arguments.pack`."""
+    if isinstance(kind, Reference):
+        address = builder.alloca(context.get_value_type(kind.target))
+        _fill(context, builder, kind, address, words)
+        return address
     if isinstance(kind, types.BaseTuple):
         members = [_argument(context, builder, member, words) for member in kind]
         return context.make_tuple(builder, kind, members)
@@ -88,12 +93,14 @@ def _entry_module(context: Any, part: Any) -> Any:
 
 
 @global_compiler_lock
-def compile_kernel(function: Callable[..., Any], arguments: tuple[Any, ...]) -> MachineCode:
+def compile_kernel(
+    function: Callable[..., Any], arguments: tuple[Any, ...], vectorise: bool = True
+) -> MachineCode:
     """For the types of these arguments."""
     define_subroutines()
-    part = compile_part(function, tuple(map(numba.typeof, arguments)), False)
+    part = compile_part(function, tuple(as_passed(numba.typeof(a)) for a in arguments), False)
     context = cpu_target.target_context
-    library = KernelLibrary(context.codegen(), function.__qualname__)
+    library = KernelLibrary(context.codegen(), function.__qualname__, vectorise)
     with context.push_code_library(library):
         library.add_ir_module(_entry_module(context, part))
     for callee in part.library.with_callees():

@@ -10,10 +10,9 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 
 from polygeno.jit import lanes
 from polygeno.jit.compiler.calls import defines
-from polygeno.jit.compiler.passes import element_address
+from polygeno.jit.compiler.lowering import array_view, by_axis, element_address
 from polygeno.jit.lanes import WIDTH
 
-_BYTES = 4 * WIDTH
 VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
 FIRST = ir.IntType(32)(0)
 _NUMBERS = VECTOR([float(lane) for lane in range(WIDTH)])
@@ -102,19 +101,10 @@ def _as_lanes(array: Any) -> Any:
     result = types.Array(LANES, array.ndim - 1, "C", aligned=False)
 
     def lower(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        from numba.np.arrayobj import populate_array  # after `take_shortcuts`
-
-        source = context.make_array(array)(context, builder, arguments[0])
-        view = context.make_array(result)(context, builder)
-        populate_array(
-            view,
-            data=builder.bitcast(source.data, view.data.type),
-            shape=cgutils.unpack_tuple(builder, source.shape)[:-1],
-            strides=cgutils.unpack_tuple(builder, source.strides)[:-1],
-            itemsize=_BYTES,
-            meminfo=None,
-        )
-        return view._getvalue()
+        source = context, builder, array, arguments[0]
+        outer = {name: by_axis(*source, name)[:-1] for name in ("shape", "strides")}
+        data = context.data_model_manager[array].get(builder, arguments[0], "data")
+        return array_view(context, builder, result, data=data, **outer)
 
     return result(array), lower
 

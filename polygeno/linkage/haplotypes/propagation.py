@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polygeno.core.arrays import Bools, Floats, Floats32, Ints
-from polygeno.jit.compiling import by_reference, inlined, kernel
+from polygeno.jit.compiling import inlined, kernel
 from polygeno.jit.lanemath import flush_subnormals
 from polygeno.jit.lanes import Lanes, as_lanes, larger, prefetch, smaller, splat, total
 from polygeno.jit.vectormath import exp
@@ -253,7 +253,6 @@ def propagate(
     predictions lean against own reads, which helps the founders to take shape. With two `looks` at
     a site's reads, the chains move on with the founders' new alleles.
     """
-    given, beliefs, scratch = by_reference(given), by_reference(beliefs), by_reference(scratch)
     was_flushing = flush_subnormals(True)
     between = as_lanes(beliefs.chain_messages)
     for step in range(len(route)):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polygeno.core.arrays import Bools, Floats, Floats32, Ints, Ints32
-from polygeno.jit.compiling import by_reference, inlined, kernel, subroutine
+from polygeno.jit.compiling import inlined, lanes_kernel, subroutine
 from polygeno.jit.lanemath import flush_subnormals
 from polygeno.jit.vectormath import is_finite, logistic
 from polygeno.model.fitting.modes import (
@@ -227,15 +227,12 @@ def _keep_estimates(prior: Prior, site: Site, climb: Climb, index: int, fits: Si
     report(prior, site, climb.x, fits.report[index])
 
 
-@kernel
+@lanes_kernel
 def fit_sites(
     prior: Prior, site: Site, parameters: Parameters, search: Search, climb: Climb, modes: Modes,
     reads: Ints32, fits: SiteFits,
 ) -> None:  # fmt: skip
     """Fit reads[site, allele, individual]."""
-    prior, site, fits = by_reference(prior), by_reference(site), by_reference(fits)
-    parameters, search = by_reference(parameters), by_reference(search)
-    climb, modes = by_reference(climb), by_reference(modes)
     layout, units, tables = site.layout, site.units, site.tables
     starts, first_bias = len(search.biases), FIRST_ERROR + site.reads.errors
     was_flushing = flush_subnormals(True)

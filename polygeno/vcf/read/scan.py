@@ -41,7 +41,7 @@ def find_cells(samples: SampleText, starts: Ints) -> int:
 
     Returns the first site with the wrong number of columns, or -1.
     """
-    text, cells, colons, _ = samples
+    text, cells, colons = samples.text, samples.starts, samples.colons
     columns = colons.shape[1]
     for site in range(len(cells)):
         cells[site, 0] = starts[site]
@@ -91,7 +91,7 @@ def _read_number(text: Bytes, at: int) -> float:
 @kernel
 def scan_numbers(samples: SampleText, fields: Ints, values: Floats32) -> None:
     """Fill values[site, sample, value] from the FORMAT field at place `fields[site]`."""
-    text, cells, _, columns = samples
+    text, cells, columns = samples.text, samples.starts, samples.columns
     for site in range(len(fields)):
         if fields[site] == ABSENT:
             continue
@@ -109,7 +109,7 @@ def scan_numbers(samples: SampleText, fields: Ints, values: Floats32) -> None:
 @kernel
 def scan_genotypes(samples: SampleText, fields: Ints, dosage: Ints, ploidy: Ints) -> None:
     """Fill dosage[site, sample] where no allele of GT is missing, and ploidy[site, sample]."""
-    text, cells, _, columns = samples
+    text, cells, columns = samples.text, samples.starts, samples.columns
     for site in range(len(fields)):
         if fields[site] == ABSENT:
             continue

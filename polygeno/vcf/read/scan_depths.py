@@ -177,9 +177,9 @@ def _names_alt(text: Bytes, at: int) -> bool:
 @kernel
 def scan_depths(samples: SampleText, where: DepthLayouts, counts: Ints, found: DepthScan) -> None:
     """Fill `found`. `counts` is scratch."""
-    text, cells, colons, columns = samples
-    layouts, slots, first_row = where
-    reads, unlisted, verdicts, untidy = found
+    text, cells, colons, columns = samples.text, samples.starts, samples.colons, samples.columns
+    layouts, slots, first_row = where.fields, where.slots, where.first_row
+    reads, unlisted, verdicts, untidy = found.reads, found.unlisted, found.verdicts, found.untidy
     for site in range(len(layouts)):
         layout, ref_row, end_row = layouts[site], first_row[site], first_row[site + 1]
         counting, first, length = layout[COUNTING], layout[FIRST], layout[FIRST_LENGTH]

@@ -71,7 +71,7 @@ def copy_fields(
     out: Bytes, at: int, text: Bytes, start: int, fields: InputFields, record: int
 ) -> int:
     """Copy the kept fields of the cell at `start`."""
-    first, actions, blanked = fields
+    first, actions, blanked = fields.first, fields.actions, fields.blanked
     for index in range(first[record], first[record + 1]):
         stop = start
         byte = text[unsigned(stop)]

@@ -88,12 +88,18 @@ def render_records(
     out: Bytes, plans: RecordPlans, samples: SampleText, calls: CallArrays, tables: RenderTables
 ) -> int:
     """Write each record as its head and then its samples, and return the size of the text."""
-    sites, heads, head_starts, fields, new_ad, writes_gp, reads, verdicts = plans
-    text, cells, _, columns = samples
+    sites, heads, head_starts, fields = plans.sites, plans.heads, plans.head_starts, plans.fields
+    new_ad, writes_gp, reads, verdicts = plans.new_ad, plans.writes_gp, plans.reads, plans.verdicts
+    text, cells, columns = samples.text, samples.starts, samples.columns
     first_row, first_genotype, used = calls.first_row, calls.first_genotype, calls.used
     genotype, quality, probabilities = calls.genotype, calls.quality, calls.probabilities
     dosage, extras, extra_layout = calls.dosage, calls.extras, calls.extra_layout
-    ways, fractions, declared, alleles = tables
+    ways, fractions, declared, alleles = (
+        tables.ways,
+        tables.fractions,
+        tables.declared,
+        tables.alleles,
+    )
     at = 0
     for record in range(len(sites)):
         site = sites[record]
