@@ -165,3 +165,16 @@ def test_workers_end_when_their_parent_is_killed():
     while any(map(is_alive, workers)) and time.monotonic() < deadline:
         time.sleep(0.05)
     assert not any(map(is_alive, workers))
+
+
+def test_lent_bytes_arrive_whole_however_large_and_many(monkeypatch):
+    monkeypatch.setattr(processes, "_SLOT_BYTES", 5000)
+
+    def views(seed):
+        random = np.random.default_rng(seed)
+        return [memoryview(random.bytes(size)) for size in random.integers(0, 4000, 3)]
+
+    for seed, lent in enumerate(processes.map_in_processes(3, views, range(60))):
+        time.sleep(0.002)  # the workers run as far ahead as they may
+        assert lent == views(seed)
+    assert seed == 59

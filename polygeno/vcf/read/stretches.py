@@ -4,13 +4,13 @@ One reader that hands out records would keep only a few cores busy.
 """
 
 import io
-from collections.abc import Iterable, Iterator
-from itertools import accumulate, chain
+from collections.abc import Iterable, Iterator, Sized
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
-from polygeno.core.arrays import Ints
+from polygeno.core.arrays import Ints, row_offsets
 from polygeno.core.errors import PolygenoError
 from polygeno.core.mapping import Map
 from polygeno.files.seekable import SeekableText
@@ -52,6 +52,10 @@ def noting_batches(
         yield run
     if records:
         batches.append(Stretch(start, stop, line, records, size))
+
+
+def _lengths(items: Iterable[Sized]) -> Ints:
+    return np.fromiter(map(len, items), np.int64)
 
 
 class _Surveyed(NamedTuple):
@@ -141,27 +145,22 @@ class Stretches:
     def _survey_piece(self, start: int, stop: int, survey: Survey) -> _Surveyed:
         """In a process whose `survey` is a copy that has seen earlier pieces at most."""
         lines = io.BytesIO(self._text.read(start, stop)).readlines()
-        starts, records = (
-            list(accumulate(map(len, lines), initial=start)),
-            self._records_of(lines, 0),
-        )
-        telling, known = {0, len(records) - 1}, survey.state()
-        furthest = 0
+        records = self._records_of(lines, 0)
+        telling, furthest = {0, len(records) - 1}, 0
         for index, record in enumerate(records):
             reached = survey.last_position
-            survey.add(record)
-            if known != (known := survey.state()):
+            if survey.add(record):
                 telling |= {index - 1, index}  # disorder shows only beside the record before
             furthest = index if survey.last_position > reached else furthest
-        rows = [
-            (
-                starts[run[0].line_number], starts[run[-1].line_number + 1], run[0].line_number,
-                len(run), sum(len(record.text()) for record in run),
-            )
-            for run in runs(records)
-        ]  # fmt: skip
         chosen = [
             records[index] for index in sorted(telling | {furthest}) if 0 <= index < len(records)
         ]
-        stretches = np.array(rows, np.int64).reshape(-1, len(Stretch._fields))
+        starts = start + row_offsets(_lengths(lines))
+        line_of = np.array([record.line_number for record in records], np.int64)
+        text_before = row_offsets(_lengths(map(Record.text, records)))
+        edges = row_offsets(_lengths(runs(records)))
+        first, last = line_of[edges[:-1]], line_of[edges[1:] - 1]
+        stretches = np.column_stack(
+            [starts[first], starts[last + 1], first, np.diff(edges), np.diff(text_before[edges])]
+        )
         return _Surveyed(stretches, len(lines), [(r.text(), r.line_number) for r in chosen])
