@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from polygeno.core.arrays import Ints, Ints32
 from polygeno.jit.compiling import inlined, subroutine
+from polygeno.jit.text import bytes_between, copy_bytes
 
 Bytes = NDArray[np.uint8]
 
@@ -20,7 +21,7 @@ FINEST = 10_000
 # Larger numbers are written as missing, so that none is wider than NUMBER_WIDTH with its separator.
 LARGEST_VALUE = 1e9
 NUMBER_WIDTH = 18
-_FRACTION_WIDTH = len(".0001")
+_FRACTION_ROW = 8  # bytes: up to five of text, and in the last their number
 
 # An unsigned index is not tested for being negative.
 unsigned: Callable[[int], int] = cast(Any, np.uint64)
@@ -33,7 +34,7 @@ class SampleText(NamedTuple):
     """The sample columns of a run of sites, and where each cell lies in them.
 
     Every cell ends in a tab, at `starts[site, column + 1] - 1`, so a scan that stops at a tab stays
-    within its cell.
+    within its cell. The text goes on for a WINDOW after the last.
     """
 
     text: Bytes
@@ -66,17 +67,23 @@ def ends_field(byte: int) -> bool:
     return (byte == COLON) | (byte == TAB)
 
 
+@inlined
+def bytes_equal(text: Bytes, at: int, byte: int) -> int:
+    """A bit for each such byte in the window at `at`."""
+    return bytes_between(text, at, byte, byte)
+
+
 @cache
 def fraction_table() -> Bytes:
-    """[fraction × FINEST] its text, such as ".25", and in the last byte that text's length.
+    """A row for each fraction × FINEST, end to end, with its text, such as ".25".
 
     Copying a fixed width from here spares a mispredicted branch for each trailing zero.
     """
     fraction = np.arange(FINEST)[:, None]
-    table = np.full((FINEST, _FRACTION_WIDTH + 1), DOT, np.uint8)
-    table[:, 1:-1] = ZERO + fraction // [1000, 100, 10, 1] % 10
+    table = np.full((FINEST, _FRACTION_ROW), DOT, np.uint8)
+    table[:, 1:5] = ZERO + fraction // [1000, 100, 10, 1] % 10
     table[:, -1] = (fraction % [FINEST, FINEST, 1000, 100, 10] > 0).sum(axis=1)
-    return table
+    return table.ravel()
 
 
 @inlined
@@ -111,14 +118,24 @@ def put_integer(out: Bytes, at: int, value: int) -> int:
 @inlined
 def put_decimal(out: Bytes, at: int, value: float, step: int, fractions: Bytes) -> int:
     """Write a number without trailing zeros, and a few bytes past the end that it returns."""
+    if 0 <= value < 9:  # as nearly all are
+        scaled = int(value * (FINEST / step) + 0.5) * step
+        whole = wide(unsigned(scaled) // unsigned(FINEST))
+        return _put_fraction(out, put(out, at, ZERO + whole), scaled - whole * FINEST, fractions)
+    return _put_any_decimal(out, at, value, step, fractions)
+
+
+@subroutine
+def _put_any_decimal(out: Bytes, at: int, value: float, step: int, fractions: Bytes) -> int:
     if not abs(value) < LARGEST_VALUE:
         return put(out, at, DOT)
     scaled = int(abs(value) * (FINEST / step) + 0.5) * step
     if value < 0 and scaled:
         at = put(out, at, MINUS)
-    whole = wide(unsigned(scaled) // unsigned(FINEST))
-    at = put_integer(out, at, whole)
-    row = unsigned(scaled - whole * FINEST)
-    for place in range(_FRACTION_WIDTH):
-        out[unsigned(at + place)] = fractions[row, place]
-    return at + fractions[row, _FRACTION_WIDTH]
+    return _put_fraction(out, put_integer(out, at, scaled // FINEST), scaled % FINEST, fractions)
+
+
+@inlined
+def _put_fraction(out: Bytes, at: int, fraction: int, fractions: Bytes) -> int:
+    copy_bytes(_FRACTION_ROW, out, at, fractions, fraction * _FRACTION_ROW)
+    return at + fractions[unsigned((fraction + 1) * _FRACTION_ROW - 1)]

@@ -11,7 +11,7 @@ from numba.core import cgutils
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 
-from polygeno.jit.compiler import bits, vectors  # noqa: F401 (they define primitives)
+from polygeno.jit.compiler import bits, vectors, windows  # noqa: F401 (they define primitives)
 from polygeno.jit.compiler.calls import compile_part, define_subroutines
 from polygeno.jit.compiler.lowering import array_view
 from polygeno.jit.compiler.passes import KernelLibrary

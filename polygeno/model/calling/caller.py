@@ -124,7 +124,7 @@ class Caller:
         genotype, p_wrong = best_genotypes(posterior)
         shown = has_reads | (thresholds.impute & ~self._fitter.cohort.blank)
         called = shown & (outlier <= OUTLIER_THRESHOLD) & (p_wrong <= 1 - thresholds.min_prob)
-        calls.genotype[sites] = np.where(called, genotype, UNKNOWN)
+        calls.genotype[sites] = genotype = np.where(called, genotype, UNKNOWN)
         calls.quality[sites] = np.where(shown, np.rint(phred(p_wrong)).astype(np.int32), UNKNOWN)
         calls.probabilities[calls.first_genotype[sites, None] + np.arange(posterior.shape[1])] = (
             posterior
@@ -145,7 +145,7 @@ class Caller:
         for ploidy, chosen in zip(ploidies, columns, strict=True):
             # Index UNKNOWN finds the last column, which is padding.
             copies = self._copies(alleles, ploidy, posterior.shape[1] + 1)
-            counts += copies[:, calls.genotype[sites][:, chosen]].sum(axis=2, dtype=float).T
+            counts += copies.take(genotype[:, chosen], axis=1).sum(axis=2).T
         wrong = (p_wrong * has_reads).sum(axis=1, dtype=float) / np.maximum(
             has_reads.sum(axis=1), 1
         )

@@ -13,6 +13,7 @@ from polygeno.core.arrays import (
     Status,
     row_offsets,
 )
+from polygeno.jit.text import WINDOW
 from polygeno.vcf.bytewise import SampleText
 from polygeno.vcf.read import scan
 from polygeno.vcf.read.counts import RecordCounts, Selection
@@ -129,7 +130,7 @@ class Chunk:
             columns += [b".", b""][len(columns) - FORMAT :]
         samples = [columns[SAMPLES] for columns in self.columns]
         found = SampleText(
-            text=np.frombuffer(b"\t".join([*samples, b""]), np.uint8),
+            text=np.frombuffer(b"\t".join([*samples, bytes(WINDOW)]), np.uint8),
             starts=np.zeros((len(self), count + 1), np.int64),
             colons=np.empty((len(self), count), np.int32),
             columns=self.selection.columns,

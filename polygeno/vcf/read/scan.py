@@ -4,6 +4,7 @@ import numpy as np
 
 from polygeno.core.arrays import Floats32, Ints
 from polygeno.jit.compiling import inlined, kernel, subroutine
+from polygeno.jit.text import WINDOW, count_bits, first_bit
 from polygeno.vcf.bytewise import (
     COLON,
     COMMA,
@@ -17,10 +18,10 @@ from polygeno.vcf.bytewise import (
     ZERO,
     Bytes,
     SampleText,
+    bytes_equal,
     ends_field,
     is_digit,
     is_sign,
-    unsigned,
 )
 
 ABSENT = -1
@@ -29,9 +30,16 @@ ABSENT = -1
 @inlined
 def find_field(text: Bytes, at: int, field: int) -> int:
     """Where a field of the cell at `at` starts, or where the cell ends if it was dropped."""
-    while field > 0 and text[at] != TAB:
-        field -= text[at] == COLON
-        at += 1
+    while field > 0:
+        tabs, colons = bytes_equal(text, at, TAB), bytes_equal(text, at, COLON)
+        colons &= (tabs - 1) & ~tabs  # those before the first tab
+        while colons and field > 1:
+            colons, field = colons & (colons - 1), field - 1
+        if colons:
+            return at + first_bit(colons) + 1
+        if tabs:
+            return at + first_bit(tabs)
+        at += WINDOW
     return at
 
 
@@ -46,16 +54,18 @@ def find_cells(samples: SampleText, starts: Ints) -> int:
     for site in range(len(cells)):
         cells[site, 0] = starts[site]
         column, count = 0, 0
-        # Cells differ in length, so a branch at the end of each would be mispredicted.
-        for at in range(starts[site], starts[site + 1]):
-            if column == columns:
+        for at in range(starts[site], starts[site + 1], WINDOW):
+            own = (1 << min(starts[site + 1] - at, WINDOW)) - 1
+            tabs, uncounted = bytes_equal(text, at, TAB) & own, bytes_equal(text, at, COLON)
+            if column + count_bits(tabs) > columns:
                 return site
-            byte = text[unsigned(at)]
-            count += byte == COLON
-            colons[site, unsigned(column)] = count
-            cells[site, unsigned(column + 1)] = at + 1
-            column += byte == TAB
-            count *= byte != TAB
+            while tabs:
+                in_cell = tabs ^ (tabs - 1)
+                colons[site, column] = count + count_bits(uncounted & in_cell)
+                cells[site, column + 1] = at + first_bit(tabs) + 1
+                tabs, uncounted = tabs & ~in_cell, uncounted & ~in_cell
+                column, count = column + 1, 0
+            count += count_bits(uncounted)
         if column != columns:
             return site
     return -1

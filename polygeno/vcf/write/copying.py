@@ -4,20 +4,22 @@ from typing import NamedTuple
 
 from polygeno.core.arrays import Ints
 from polygeno.jit.compiling import inlined, subroutine
+from polygeno.jit.text import WINDOW, bytes_between, copy_bytes, first_bit
 from polygeno.vcf.bytewise import (
     COLON,
     COMMA,
     DOT,
     LOWER_CASE,
     LOWER_E,
+    NINE,
+    TAB,
     ZERO,
     Bytes,
-    ends_field,
+    bytes_equal,
     is_digit,
     is_sign,
     put,
     unsigned,
-    wide,
 )
 
 # What becomes of each field of the input. The first three are copied, if the value fits the type.
@@ -67,34 +69,47 @@ def _fits(text: Bytes, at: int, end: int, action: int) -> bool:
 
 
 @inlined
+def _field_length(text: Bytes, start: int) -> int:
+    length = 0
+    while True:
+        ends = bytes_equal(text, start + length, COLON) | bytes_equal(text, start + length, TAB)
+        if ends:
+            return length + first_bit(ends)
+        length += WINDOW
+
+
+@inlined
+def _is_plain(text: Bytes, start: int, length: int) -> bool:
+    """Whether a field within one window is up to eight digits between commas, as fits any type."""
+    own = (1 << length) - 1
+    digits = bytes_between(text, start, ZERO, NINE) & own
+    commas = bytes_equal(text, start, COMMA) & digits << 1 & digits >> 1
+    pairs = digits & digits >> 1
+    fours = pairs & pairs >> 2
+    nines = fours & fours >> 4 & digits >> 8
+    return ((digits | commas) == own) & (nines == 0)
+
+
+@inlined
 def copy_fields(
     out: Bytes, at: int, text: Bytes, start: int, fields: InputFields, record: int
 ) -> int:
-    """Copy the kept fields of the cell at `start`."""
+    """Copy the kept fields of the cell at `start`, and up to a WINDOW past the end it returns."""
     first, actions, blanked = fields.first, fields.actions, fields.blanked
     for index in range(first[record], first[record + 1]):
-        stop = start
-        byte = text[unsigned(stop)]
-        if actions[index] == DROP:
-            while not ends_field(byte):
-                stop += 1
-                byte = text[unsigned(stop)]
-        else:
-            at = value_at = put(out, at, COLON)
-            # Digits between commas fit every type, and need no closer look unless they are many.
-            is_plain, digits = True, 0
-            while not ends_field(byte):
-                at = put(out, at, wide(byte))
-                is_plain &= (is_digit(byte) & (digits < 9)) | ((byte == COMMA) & (digits > 0))
-                digits = (digits + 1) * (byte != COMMA)
-                stop += 1
-                byte = text[unsigned(stop)]
-            if stop == start:
+        length = _field_length(text, start)
+        if actions[index] != DROP:
+            at = put(out, at, COLON)
+            if 0 < length < WINDOW and _is_plain(text, start, length):
+                copy_bytes(WINDOW, out, at, text, start)
+                at += length
+            elif length and _fits(text, start, start + length, actions[index]):
+                copy_bytes(length, out, at, text, start)
+                at += length
+            else:
                 at = put(out, at, DOT)
-            elif not (is_plain and digits) and not _fits(text, start, stop, actions[index]):
-                at = put(out, value_at, DOT)
-                blanked[index] += 1
-        start = stop + (byte == COLON)
+                blanked[index] += length > 0
+        start += length + (text[unsigned(start + length)] == COLON)
     return at
 
 

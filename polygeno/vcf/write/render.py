@@ -118,20 +118,23 @@ def render_records(
             copies = calls.ploidy[sample]
             called = genotype[site, sample] if is_fitted else UNKNOWN
             phase_set = calls.phased[site, sample, 0] if len(calls.phased) else 0
-            if phase_set:
+            if called >= 0 and not phase_set and used_count == 2 and declared[1] < 10:
+                alt = declared[1]  # and the genotype's number is its dosage
                 for copy in range(copies):
-                    alleles[copy] = calls.phased[site, sample, 1] >> copy & 1
-            elif used_count <= 2:  # the genotype's number is then its dosage
+                    at = put(out, at, SLASH if copy else TAB)
+                    at = put(out, at, ZERO + alt * (copy >= copies - called))
+            else:
+                if phase_set:
+                    for copy in range(copies):
+                        alleles[copy] = calls.phased[site, sample, 1] >> copy & 1
+                elif called >= 0:
+                    _find_alleles(called, copies, used_count, ways, alleles)
                 for copy in range(copies):
-                    alleles[copy] = copy >= copies - called
-            elif called >= 0:
-                _find_alleles(called, copies, used_count, ways, alleles)
-            for copy in range(copies):
-                at = put(out, at, (PIPE if phase_set else SLASH) if copy else TAB)
-                if called >= 0:
-                    at = put_integer(out, at, declared[alleles[copy]])
-                else:
-                    at = put(out, at, DOT)
+                    at = put(out, at, (PIPE if phase_set else SLASH) if copy else TAB)
+                    if called >= 0:
+                        at = put_integer(out, at, declared[alleles[copy]])
+                    else:
+                        at = put(out, at, DOT)
 
             if verdicts[site, sample] < MALFORMED:
                 at = copy_fields(out, at, text, cells[site, columns[sample]], fields, record)
@@ -145,7 +148,12 @@ def render_records(
                 at = put(out, put(out, at, COLON), DOT)
 
             has_posterior = is_fitted and quality[site, sample] >= 0
-            if has_posterior and writes_gp[record]:
+            if has_posterior and writes_gp[record] and used_count == end_row - ref_row:
+                for index in range(ways[copies, used_count]):
+                    at = put(out, at, COMMA if index else COLON)
+                    value = double(probabilities[gp_row + index, sample])
+                    at = put_decimal(out, at, value, GP_STEP, fractions)
+            elif has_posterior and writes_gp[record]:
                 written = 0
                 for index in range(ways[copies, used_count]):
                     place = index
