@@ -5,8 +5,10 @@ import os
 import subprocess
 import tempfile
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
+from statistics import fmean, median_low
 
 from measure import POLYGENO, Usage, fastest, load_file, print_table, timed
 
@@ -52,28 +54,48 @@ class Bench:
 
     def copy(self) -> Rows:
         """Against bcftools copying our output"""
-        files = self.folder / "calls.vcf.gz", self.folder / "copy.vcf.gz"
-        once, copy = replace(self, repeats=1), ("bcftools view -Oz", files[0], "-o", files[1])
-        turns = [
-            (once.fit(self.load(), "--ploidy 4"), timed(*copy)) for _ in range(self.repeats + 1)
-        ]
-        ours, theirs = map(min, zip(*turns, strict=True))
-        sizes = [f"{path.stat().st_size / 1e6:.0f} MB" for path in files]
-        yield _row(f"bcftools view -Oz, writing {sizes[1]}", theirs, theirs)
-        yield _row(f"polygeno fit, writing {sizes[0]}", ours, theirs)
-        harder = self.fit(self.load(), "--ploidy 4 -Oz6")
-        yield _row(f"with -Oz6, writing {files[0].stat().st_size / 1e6:.0f} MB", harder, theirs)
+        calls, copy = self.folder / "calls.vcf.gz", self.folder / "copy.vcf.gz"
+        once = replace(self, repeats=1)
 
-    def threads(self) -> Rows:
-        """Against one thread, on 200,000 sites"""
-        # In turns, so that a change in the machine's pace meets both alike.
-        once, reads = replace(self, repeats=1), self.load(sites=10 * SITES)
+        def bcftools(option: str) -> Usage:
+            copy.unlink(missing_ok=True)
+            return timed("bcftools view", option, calls, "-o", copy)
+
+        # htslib's default is libdeflate's level 7, and ours is its level 1.
+        runs = {
+            "polygeno fit": (calls, lambda: once.fit(self.load(), "--ploidy 4")),
+            "bcftools view -Oz": (copy, lambda: bcftools("-Oz")),
+            "bcftools view -Oz1": (copy, lambda: bcftools("-Oz1")),
+            "polygeno fit -Oz7": (calls, lambda: once.fit(self.load(), "--ploidy 4 -Oz7")),
+        }
         turns = [
-            [once.fit(reads, f"--ploidy 4 --threads {threads}") for threads in (1, 2)]
+            [(run(), output.stat().st_size) for output, run in runs.values()]
             for _ in range(self.repeats + 1)
         ]
-        one, two = (sorted(runs)[len(runs) // 2] for runs in zip(*turns, strict=True))
-        yield _row("one thread, the median run", one, one)
+        best = dict(zip(runs, map(min, zip(*turns, strict=True)), strict=True))
+        for name, (usage, size) in best.items():
+            yield _row(f"{name}, writing {size / 1e6:.0f} MB", usage, best["bcftools view -Oz"][0])
+
+    def threads(self) -> Rows:
+        """Against one thread, on 200,000 sites: the median runs"""
+        reads = self.load(sites=10 * SITES)
+
+        def fit(threads: int, name: str = "calls") -> Usage:
+            calls = self.folder / f"{name}.vcf.gz"
+            calls.unlink(missing_ok=True)
+            return timed(f"polygeno fit --quiet --ploidy 4 --threads {threads}", reads, "-o", calls)
+
+        def pair() -> Usage:
+            """Cores may slow each other. Threads can do no better than runs that share nothing."""
+            with ThreadPoolExecutor() as pool:
+                both = list(pool.map(fit, (1, 1), ("calls", "copy")))
+            return Usage(*map(fmean, zip(*both, strict=True)))
+
+        # In turns, so that a change in the machine's pace meets all alike.
+        turns = [(fit(1), fit(2), pair()) for _ in range(self.repeats + 1)]
+        one, two, beside = map(median_low, zip(*turns, strict=True))
+        yield _row("one thread", one, one)
+        yield _row("one thread, beside another such run", beside, one)
         yield _row("two threads", two, one)
         # While one core works alone the other waits, whatever the pace of either.
         serial = 2 * two.seconds - two.cpu_seconds
