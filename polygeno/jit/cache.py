@@ -88,9 +88,10 @@ def _toolchain() -> tuple[object, ...]:
     return sys.version, llvmlite.__version__, *files, settings, this_cpu()
 
 
-def _content(path: Path) -> bytes:
+def _content(path: str | Path) -> bytes:
     try:
-        return path.read_bytes()
+        with open(path, "rb") as file:
+            return file.read()
     except OSError:
         return b""
 
@@ -147,8 +148,7 @@ def _folder() -> Path | None:
 
 
 def _source_and_imports(module: str) -> tuple[str, list[str]]:
-    path = _ROOT.joinpath(*module.split(".")).with_suffix(".py")
-    source = path.read_text(encoding="utf-8") if path.is_file() else ""
+    source = _content(os.path.join(_ROOT, *module.split(".")) + ".py").decode()
     imports = _IMPORT.findall(source)
     # An imported name may be a module itself.
     names = [f"{home}.{name}" for home, listed in imports for name in re.findall(r"\w+", listed)]
@@ -161,10 +161,12 @@ _as_imported = cache(_source_and_imports)
 def _fingerprint(function: Callable[..., Any], read: Callable[[str], tuple[str, list[str]]]) -> str:
     """A hash of a function's file, and of all that it imports from polygeno."""
     digest = hashlib.sha256(function.__qualname__.encode() + function.__code__.co_code)
-    digest.update(_content(Path(function.__code__.co_filename)))
+    digest.update(_content(function.__code__.co_filename))
     modules = [function.__module__]
+    seen = set(modules)
     for name in modules:
         source, imports = read(name)
         digest.update(source.encode())
-        modules.extend(new for new in dict.fromkeys(imports) if new not in modules)
+        modules.extend(new for new in dict.fromkeys(imports) if new not in seen)
+        seen.update(imports)
     return digest.hexdigest()

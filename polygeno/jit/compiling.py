@@ -5,11 +5,16 @@ from collections.abc import Callable
 from functools import update_wrapper, wraps
 from typing import Any, NamedTuple, TypeVar, cast
 
+import numpy as np
+
 from polygeno.jit.arguments import Kinds, pack
 from polygeno.jit.cache import KernelCache
 from polygeno.jit.machine_code import LoadedCode
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# An unsigned index is not tested for being negative.
+unsigned: Callable[[int], int] = cast(Any, np.uint64)
 
 
 class Subroutine(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polygeno.core.arrays import Ints, Ints32
-from polygeno.jit.compiling import inlined, subroutine
+from polygeno.jit.compiling import inlined, subroutine, unsigned
 from polygeno.jit.text import bytes_between, copy_bytes
 
 Bytes = NDArray[np.uint8]
@@ -23,8 +23,6 @@ LARGEST_VALUE = 1e9
 NUMBER_WIDTH = 18
 _FRACTION_ROW = 8  # bytes: up to five of text, and in the last their number
 
-# An unsigned index is not tested for being negative.
-unsigned: Callable[[int], int] = cast(Any, np.uint64)
 # In compiled code, int() and float() leave a narrow type as it is.
 wide: Callable[[int], int] = cast(Any, np.int64)
 double: Callable[[float], float] = np.float64

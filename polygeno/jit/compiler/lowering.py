@@ -56,7 +56,8 @@ def by_axis(context: Any, builder: Any, kind: Any, array: Any, member: str) -> l
 class ShortLower(Lower):
     def _find_singly_assigned_variable(self) -> None:
         """Those need no place in memory. numba finds only the ones that a single block uses."""
-        homes, users = defaultdict(list), defaultdict(set)
+        homes: dict[str, list[int]] = defaultdict(list)
+        users: dict[str, set[int]] = defaultdict(set)
         for label, block in self.blocks.items():
             for statement in block.body:
                 is_assignment = isinstance(statement, Assign)

@@ -88,8 +88,9 @@ class Caller:
 
     def _copies(self, alleles: int, ploidy: int, genotypes: int) -> Floats32:
         """[allele, genotype], padded to the genotypes of the highest ploidy."""
-        copies = allele_copies(ploidy, alleles).T.astype(np.float32)
-        return np.pad(copies, [(0, 0), (0, genotypes - copies.shape[1])])
+        own, copies = allele_copies(ploidy, alleles), np.zeros((alleles, genotypes), np.float32)
+        copies[:, : len(own)] = own.T
+        return copies
 
     def _call_sites(
         self,
@@ -132,7 +133,7 @@ class Caller:
         hidden = np.where(shown, np.float32(0), np.float32(np.nan))
         calls.dosage[seen.rows] = dosage + hidden[:, None]
 
-        chromosomes = (has_reads * self._ploidy).sum(axis=1)[:, None]
+        chromosomes = (has_reads @ self._ploidy)[:, None]
         frequency = (dosage * has_reads[:, None]).sum(axis=2, dtype=float) / np.maximum(
             chromosomes, 1
         )

@@ -243,7 +243,7 @@ def fit_sites(
             reads[index], OUTLIER_SHAPE if site.reads.has_artefacts else 1, units
         )
         if site.reads.has_artefacts:
-            prepare_artefacts(site.reads, layout, reads[index], units)
+            prepare_artefacts(site.reads, layout, reads[index], units, tables.scratch)
         to_beat = -1e300 if math.isnan(fits.height[index]) else fits.height[index]
         bias_to_beat = fits.x[index, first_bias] if to_beat > -1e300 else math.nan
         weight = units.weight[: units.group_start[-1]]

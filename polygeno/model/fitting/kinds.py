@@ -135,9 +135,13 @@ _OF_THE_BEST = (
 
 
 def _average(parts: dict[int, tuple[Ints, SiteFits]], weights: Floats, name: str) -> Floats32:
+    """The first part has every site."""
     total = np.zeros_like(getattr(parts[0][1], name))
     for kind, (sites, fits) in parts.items():
         values, weight = getattr(fits, name), weights[sites, kind].astype(np.float32)
-        used = weight > 0
-        total[sites[used]] += np.einsum("s,s...->s...", weight[used], values[used])
+        weight = weight.reshape(-1, *[1] * (values.ndim - 1))
+        if not kind:
+            np.multiply(weight, values, out=total, where=weight > 0)
+        elif len(used := np.flatnonzero(weight > 0)):
+            total[sites[used]] += weight[used] * values[used]
     return total

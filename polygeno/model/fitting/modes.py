@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polygeno.core.arrays import Floats, Floats32, Ints
-from polygeno.jit.compiling import subroutine
+from polygeno.jit.compiling import subroutine, unsigned
 from polygeno.jit.lanes import WIDTH, load, splat, store, total
 from polygeno.model.fitting.objective import Site
 from polygeno.model.fitting.optimize import Climb, Parameters, cholesky, plan_step
@@ -147,10 +147,13 @@ def to_individuals(
     layout: Layout, unit_of: Ints, source: Floats32, offset: Floats32, share: float, out: Floats32
 ) -> None:
     """out[genotype, individual] ← (1 − share) × source[genotype, unit] + share × offset[unit]."""
+    kept, mixed = np.float32(1 - share), np.float32(share)
     for block in range(len(layout.ploidy)):
         first = layout.group_start[layout.block_start[block]]
-        members = layout.members[first : layout.group_start[layout.block_start[block + 1]]]
-        for g in range(min(len(out), layout.genotypes[block])):
-            for individual in members:
-                unit = unit_of[individual]
-                out[g, individual] = (1 - share) * source[g, unit] + share * offset[unit]
+        genotypes = min(len(out), layout.genotypes[block])
+        for place in range(first, layout.group_start[layout.block_start[block + 1]]):
+            individual = unsigned(layout.members[unsigned(place)])
+            unit = unsigned(unit_of[individual])
+            added = mixed * offset[unit]
+            for g in range(genotypes):
+                out[g, individual] = kept * source[g, unit] + added

@@ -27,6 +27,8 @@ from polygeno.model.reads.units import Tables, Units
 NEGLIGIBLE = 1e-11
 # Shapes that share a pass over the likelihoods.
 _AT_ONCE = 4
+# A mantissa and a power of two if the units `are_single`; else 1 and a sum of logs.
+_Product = tuple[Lanes, Lanes]
 
 
 @inlined
@@ -44,17 +46,29 @@ def weights_until(units: Units, u: int, stop: int) -> Lanes:
     return where_positive(countdown(stop - u), load(units.weight, u), 0)
 
 
+@inlined
+def _times(product: _Product, values: Lanes, units: Units, u: int) -> _Product:
+    """With the values of the span at `u`, each as often as its unit has individuals."""
+    mantissa, logs = product
+    if not units.are_single:
+        return mantissa, logs + load(units.weight, u) * log(values)
+    mantissa, power = split(mantissa * values)  # so they share one logarithm
+    return mantissa, logs + power
+
+
+@inlined
+def _log_of(product: _Product, units: Units) -> float:
+    mantissa, logs = product
+    return log_total(mantissa) + total(logs) * math.log(2) if units.are_single else total(logs)
+
+
 @subroutine
 def log_product(values: Floats32, units: Units, start: int, stop: int) -> float:
     """Over the individuals of these units. Lanes without `weights_until` must hold 1."""
-    logs, mantissa, power = splat(0), splat(1), splat(0)
+    product = splat(1), splat(0)
     for u in range(start, stop, WIDTH):
-        if units.are_single:  # then they can share one logarithm
-            mantissa, more = split(mantissa * load(values, u))
-            power += more
-        else:
-            logs += load(units.weight, u) * log(load(values, u))
-    return log_total(mantissa) + total(power) * math.log(2) if units.are_single else total(logs)
+        product = _times(product, load(values, u), units, u)
+    return _log_of(product, units)
 
 
 @subroutine
@@ -63,31 +77,39 @@ def weigh_shapes(
     stop: int, tables: Tables, out: Floats,
 ) -> None:  # fmt: skip
     """out[shapes] ← the log-likelihood of these units' reads, scaled as theirs are."""
-    regular, rows, last = tables.to_posterior, tables.scratch, len(shapes) - 1
+    regular, others, last = tables.to_posterior, tables.scratch, len(shapes) - 1
     for u in range(start, stop, WIDTH):
         is_counted = smaller(weights_until(units, u, stop), 1)
         as_outlier = outliers * load(tables.outlier_likelihood, u)
-        store(where_positive(is_counted, as_outlier, 1), rows, _AT_ONCE, u)
+        store(where_positive(is_counted, as_outlier, 1), others, u)
         for dosage in range(dosages):
             likelihood = load(tables.likelihood, dosage, u)
             store((1 - outliers) * is_counted * likelihood, regular, dosage, u)
     for first in range(0, len(shapes), _AT_ONCE):
-        of_one, of_two = chances[shapes[first]], chances[shapes[min(first + 1, last)]]
-        of_three = chances[shapes[min(first + 2, last)]]
-        of_four = chances[shapes[min(first + 3, last)]]
+        own = (
+            shapes[first],
+            shapes[min(first + 1, last)],
+            shapes[min(first + 2, last)],
+            shapes[min(first + 3, last)],
+        )
+        of_one, of_two, of_three, of_four = (
+            chances[own[0]],
+            chances[own[1]],
+            chances[own[2]],
+            chances[own[3]],
+        )
+        by_one = by_two = by_three = by_four = splat(1), splat(0)
         for u in range(start, stop, WIDTH):
-            one = two = three = four = load(rows, _AT_ONCE, u)
+            one = two = three = four = load(others, u)
             for dosage in range(dosages):
                 likelihood = load(regular, dosage, u)
                 one, two = one + of_one[dosage] * likelihood, two + of_two[dosage] * likelihood
                 three += of_three[dosage] * likelihood
                 four += of_four[dosage] * likelihood
-            store(one, rows, 0, u)
-            store(two, rows, 1, u)
-            store(three, rows, 2, u)
-            store(four, rows, 3, u)
-        for row in range(min(_AT_ONCE, len(shapes) - first)):
-            out[shapes[first + row]] = log_product(rows[row], units, start, stop)
+            by_one, by_two = _times(by_one, one, units, u), _times(by_two, two, units, u)
+            by_three, by_four = _times(by_three, three, units, u), _times(by_four, four, units, u)
+        out[own[0]], out[own[1]] = _log_of(by_one, units), _log_of(by_two, units)
+        out[own[2]], out[own[3]] = _log_of(by_three, units), _log_of(by_four, units)
 
 
 @subroutine
@@ -98,11 +120,11 @@ def shape_slopes(
     """out[dosage] ← the slope of that log-likelihood in the shape's chance of the dosage."""
     for u in range(start, stop, WIDTH):
         share = load(units.weight, u) / _likelihood(chances, shape, len(out), outliers, tables, u)
-        store(where_positive(countdown(stop - u), share, 0), tables.scratch, 0, u)
+        store(where_positive(countdown(stop - u), share, 0), tables.scratch, u)
     for dosage in range(len(out)):
         slope = splat(0)
         for u in range(start, stop, WIDTH):
-            slope += load(tables.scratch, 0, u) * load(tables.likelihood, dosage, u)
+            slope += load(tables.scratch, u) * load(tables.likelihood, dosage, u)
         out[dosage] = (1 - outliers) * total(slope)
 
 
@@ -126,12 +148,12 @@ def fill_from_shapes(
             return
         for u in range(start, stop, WIDTH):
             share = belief[shape] / _likelihood(chances, shape, dosages, outliers, tables, u)
-            store(share + where_positive(earlier, load(wholes, 0, u), 0), wholes, 0, u)
+            store(share + where_positive(earlier, load(wholes, u), 0), wholes, u)
             for dosage in range(dosages):
                 before = where_positive(earlier, load(sums, dosage, u), 0)
                 store(before + chances[shape, dosage] * share, sums, dosage, u)
         earlier = 1.0
     for u in range(start, stop, WIDTH):
-        per_whole = 1 / load(wholes, 0, u)
+        per_whole = 1 / load(wholes, u)
         for dosage in range(dosages):
             store_first(stop - u, load(sums, dosage, u) * per_whole, tables.prior, dosage, u)

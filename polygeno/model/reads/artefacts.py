@@ -12,9 +12,9 @@ are the genotypes.
 
 import math
 
-from polygeno.core.arrays import Floats, Ints32
+from polygeno.core.arrays import Floats, Floats32, Ints32
 from polygeno.jit import vectormath
-from polygeno.jit.compiling import inlined, subroutine
+from polygeno.jit.compiling import inlined, subroutine, unsigned
 from polygeno.jit.lanemath import exp, log
 from polygeno.jit.lanes import (
     WIDTH,
@@ -63,7 +63,9 @@ _PLAIN, _STRAYS, _BY_NULL, _MEAN, _BY_TIE, _BY_BIAS, _BY_MOVING, _BY_SLOPE = ran
 
 
 @subroutine
-def prepare_artefacts(model: ReadModel, layout: Layout, reads: Ints32, units: Units) -> None:
+def prepare_artefacts(
+    model: ReadModel, layout: Layout, reads: Ints32, units: Units, scratch: Floats32
+) -> None:
     """Compute what depends on reads[allele, individual] alone."""
     for block in range(len(layout.ploidy)):
         start, stop = block_units(layout, units, block)
@@ -76,24 +78,38 @@ def prepare_artefacts(model: ReadModel, layout: Layout, reads: Ints32, units: Un
                 ways -= log_factorial(own + other + b + 1)
                 units.log_strays[allele, u] = ways - units.best_fit[u]
 
-    size = units.group_start[-1] if len(model.library) else 0
-    level, covered = 0.0, 1e-300
+    if len(model.library):
+        _prepare_depths(model.library, reads, units, scratch)
+
+
+@inlined
+def _prepare_depths(library: Floats, reads: Ints32, units: Units, scratch: Floats32) -> None:
+    """Each unit is one individual, or has no weight."""
+    size, level, covered = units.group_start[-1], splat(0), splat(0)
     for u in range(size):
-        member = units.member[u]
-        depth = units.weight[u] * (0.0 + reads[0, member] + reads[1, member])
-        units.log_depth[u] = vectormath.log(depth) - model.library[0, member] if depth else 0.0
-        level, covered = level + units.log_depth[u], covered + (depth > 0)
-    for u in range(size):
-        units.log_depth[u] -= level / covered
-        noise = vectormath.exp(-level / covered - model.library[0, units.member[u]])
-        units.depth_noise[u] = noise if units.counts[2, u] else _NO_DEPTH
-    for factor in range(1, len(model.library)):
-        product, square = 0.0, 1e-9
+        member = unsigned(units.member[u])
+        units.log_depth[u], scratch[u] = reads[0, member] + reads[1, member], library[0, member]
+    for u in range(0, size, WIDTH):
+        has_reads = smaller(load(units.counts, 2, u), 1)
+        depth = has_reads * (log(larger(load(units.log_depth, u), 1)) - load(scratch, u))
+        store(depth, units.log_depth, u)
+        level, covered = level + depth, covered + has_reads
+    mean = total(level) / (total(covered) + 1e-300)
+    for u in range(0, size, WIDTH):
+        store(load(units.log_depth, u) - mean, units.log_depth, u)
+        noise = exp(-mean - load(scratch, u))
+        store(where_positive(load(units.counts, 2, u), noise, _NO_DEPTH), units.depth_noise, u)
+    for factor in range(1, len(library)):
         for u in range(size):
-            loading = model.library[factor, units.member[u]] * (units.counts[2, u] > 0)
-            product, square = product + loading * units.log_depth[u], square + loading * loading
-        for u in range(size):
-            units.log_depth[u] -= product / square * model.library[factor, units.member[u]]
+            scratch[u] = library[factor, unsigned(units.member[u])]
+        product = square = splat(0)
+        for u in range(0, size, WIDTH):
+            loading = load(scratch, u) * smaller(load(units.counts, 2, u), 1)
+            product += loading * load(units.log_depth, u)
+            square += loading * loading
+        slope = total(product) / (total(square) + 1e-9)
+        for u in range(0, size, WIDTH):
+            store(load(units.log_depth, u) - slope * load(scratch, u), units.log_depth, u)
 
 
 @subroutine

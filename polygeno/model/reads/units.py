@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 
 from polygeno.core.arrays import Floats, Floats32, Ints, Ints32
 from polygeno.jit.alignment import padded_zeros
-from polygeno.jit.compiling import inlined, subroutine
+from polygeno.jit.compiling import inlined, subroutine, unsigned
 from polygeno.jit.lanemath import log
-from polygeno.jit.lanes import WIDTH, larger, load, store
+from polygeno.jit.lanes import WIDTH, larger, load, smaller, splat, store, total
 from polygeno.model.genotypes import allele_copies, stack_by_ploidy
 
 _TABULATED = 4096
@@ -148,7 +148,7 @@ class Tables(NamedTuple):
     dirichlet: Floats32  # [block, state, allele, column] see likelihood.py
     slopes: Floats32  # [block, state, allele, one of ReadModel.of_shares] of those parameters
     states: Floats32  # [block, state, column] see artefacts.py
-    scratch: Floats32  # [row, unit]
+    scratch: Floats32  # [unit]
     of_alleles: Floats  # [row, allele] scratch
 
 
@@ -159,7 +159,7 @@ def allocate_tables(
     blocks, genotypes, alleles = layout.copies.shape
     spans = len(unit_table(layout)) // WIDTH
     rows = {
-        (): "outlier_likelihood marginal outlier common_pull",
+        (): "outlier_likelihood marginal outlier common_pull scratch",
         (genotypes,): "likelihood prior posterior to_posterior",
     }.items()
     return Tables(
@@ -172,7 +172,6 @@ def allocate_tables(
         dirichlet=np.zeros((blocks, states, alleles, columns[0]), np.float32),
         slopes=np.zeros((blocks, states, alleles, slopes), np.float32),
         states=np.zeros((blocks, states, columns[1]), np.float32),
-        scratch=unit_table(layout, 5),
         of_alleles=np.zeros((slopes + 3, alleles)),
     )
 
@@ -195,7 +194,7 @@ def block_units(layout: Layout, units: Units, block: int) -> tuple[int, int]:
 @inlined
 def log_factorial(n: int) -> float:
     if n < _TABULATED:
-        return _LOG_FACTORIAL[n]
+        return _LOG_FACTORIAL[unsigned(n)]
     # Stirling's series, since `math.lgamma` would need numba at run time.
     return (n + 0.5) * math.log(n) - n + 0.5 * math.log(2 * math.pi) + 1 / (12 * n)
 
@@ -204,9 +203,10 @@ def log_factorial(n: int) -> float:
 def _sort_members(layout: Layout, reads: Ints32, units: Units) -> None:
     """Into order[0]: by group, then thin reads first, then by share. Two counting sorts."""
     size, bin_of, place = reads.shape[1], units.of_individual, units.lookup
-    thin = 0.0
+    everyones = 0
     for individual in range(size):
-        thin += _THIN / size * (0.0 + reads[0, individual] + reads[1, individual])
+        everyones += reads[0, individual] + reads[1, individual]
+    thin = _THIN * everyones / size
     for key in range(2 * _SHARE_BINS + 1):
         place[key] = 0
     for individual in range(size):
@@ -277,24 +277,28 @@ def tabulate_reads(reads: Ints32, outlier_shape: int, units: Units) -> float:
     """
     alleles, size, counts = len(reads), units.group_start[-1], units.counts
     for u in range(size):
-        depth = 0
+        depth, member = 0, unsigned(units.member[u])
         for allele in range(alleles):
-            depth += reads[allele, units.member[u]]
-        kept = min(units.weight[u], 1.0 if depth < _MOST_DEPTH else _MOST_DEPTH / depth)
-        counts[alleles, u] = 0.0
-        for allele in range(alleles):
-            counts[allele, u] = np.ceil(kept * reads[allele, units.member[u]])
+            count = reads[allele, member] * (units.weight[u] > 0)
+            counts[allele, u], depth = count, depth + count
+        counts[alleles, u] = 0 if depth >= _MOST_DEPTH else depth
+        for allele in range(alleles if depth >= _MOST_DEPTH else 0):
+            counts[allele, u] = np.ceil(_MOST_DEPTH / depth * reads[allele, member])
             counts[alleles, u] += counts[allele, u]
     for allele in range(alleles):
-        units.pooled_share[allele] = 0.0
+        shares, covered = splat(0), splat(0)
         for u in range(0, size, WIDTH):
-            depth = larger(load(counts, alleles, u), 1)
-            store(log(larger(load(counts, allele, u), 1) / depth), units.log_share, allele, u)
-            store(load(counts, 1, u) / depth, units.alt_share, u)
+            own, depths = load(counts, allele, u), load(counts, alleles, u)
+            covered += load(units.weight, u) * smaller(depths, 1)
+            depths = larger(depths, 1)
+            shares += load(units.weight, u) * own / depths
+            store(log(larger(own, 1) / depths), units.log_share, allele, u)
+            store(load(counts, 1, u) / depths, units.alt_share, u)
+        units.pooled_share[allele] = total(shares) / (total(covered) + 1e-300)
 
     extra, all_extra = outlier_shape - 1, alleles * outlier_shape - 1
     normaliser = log_factorial(all_extra) - alleles * log_factorial(extra)
-    left_out, covered = 0.0, 1e-300
+    left_out = 0.0
     for u in range(size):
         depth, weight = int(counts[alleles, u]), float(units.weight[u])
         orderings, best_fit = log_factorial(depth), 0.0
@@ -304,10 +308,6 @@ def tabulate_reads(reads: Ints32, outlier_shape: int, units: Units) -> float:
             orderings -= log_factorial(count)
             as_outlier += log_factorial(count + extra)
             best_fit += count * np.float64(units.log_share[allele, u])
-            units.pooled_share[allele] += weight * count / max(depth, 1)
         units.best_fit[u], units.log_outlier[u] = best_fit, as_outlier - best_fit
         left_out += weight * (orderings + best_fit)
-        covered += weight * (depth > 0)
-    for allele in range(alleles):
-        units.pooled_share[allele] /= covered
     return left_out

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from polygeno.core.arrays import Ints
-from polygeno.jit.compiling import inlined, subroutine
+from polygeno.jit.compiling import inlined, subroutine, unsigned
 from polygeno.jit.text import WINDOW, bytes_between, copy_bytes, first_bit
 from polygeno.vcf.bytewise import (
     COLON,
@@ -19,7 +19,6 @@ from polygeno.vcf.bytewise import (
     is_digit,
     is_sign,
     put,
-    unsigned,
 )
 
 # What becomes of each field of the input. The first three are copied, if the value fits the type.

@@ -258,6 +258,6 @@ def counted_twice(graph: Graph, units: Units, tables: Tables) -> float:
         start, stop = child_units(graph, units, family)
         for u in range(start, stop, WIDTH):
             marginal = where_positive(weights_until(units, u, stop), load(tables.marginal, u), 1)
-            store(marginal, tables.scratch, 0, u)
-        total += log_product(tables.scratch[0], units, start, stop)
+            store(marginal, tables.scratch, u)
+        total += log_product(tables.scratch, units, start, stop)
     return total
