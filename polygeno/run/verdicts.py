@@ -10,8 +10,10 @@ from polygeno.core.arrays import UNKNOWN
 from polygeno.core.names import some_names
 from polygeno.model.learning.ploidy import FEWEST_SAMPLES
 from polygeno.sample_checks.aneuploidy import FEWEST_SITES, Aneuploidy
-from polygeno.sample_checks.findings import SURE, SampleFindings
+from polygeno.sample_checks.family_ploidy import MANY_IN_DOUBT
+from polygeno.sample_checks.findings import SampleFindings
 from polygeno.sample_checks.parent_search import is_unreduced
+from polygeno.sample_checks.ploidies import SURE
 from polygeno.samples.sheet import NO_PARENT
 
 _MOST_NAMES, _MOST_LINES = 20, 30
@@ -158,6 +160,19 @@ class Verdicts:
         ploidies = ", ".join(f"{count:,} of ploidy {ploidy}" for ploidy, count in counts)
         return f"samples: {ploidies}; sites: {len(self.found.sites):,}; depths from {depth_source}"
 
+    def _of_thin_reads(self) -> Iterator[str]:
+        found, advice = self.found, "if you know it, give it in a ploidy column of the sheet"
+        leaning = found.family_ploidy[(found.family_ploidy > 0) & (found.stated_ploidy == 0)]
+        for ploidy, count in sorted(Counter(leaning.tolist()).items()):
+            yield (
+                f"the reads are too few to tell each sample's ploidy, so {count:,} lean to "
+                f"{ploidy}, which fits their pedigree best; {advice}"
+            )
+        is_open = (self.depth > 0) & (found.stated_ploidy + found.family_ploidy == 0)
+        in_doubt = is_open & (found.ploidy_posterior.max(axis=1) < SURE)
+        if in_doubt.sum() > MANY_IN_DOUBT * np.count_nonzero(self.depth):
+            yield f"the reads are too few to tell the ploidy, which may be wrong for all; {advice}"
+
     def summary(self) -> Iterator[str]:
         """Only what the sheet did not say."""
         lines: dict[Remark, list[str]] = defaultdict(list)
@@ -171,6 +186,7 @@ class Verdicts:
             yield f"and {len(ordered) - _MOST_LINES:,} more findings, in the column `verdict`"
         if not lines:
             yield "nothing differs from what was stated"
+        yield from self._of_thin_reads()
         if len(self.found.ploidies) == 1:
             yield "a ploidy that is wrong for the whole set shows only if --ploidy lists others"
         if np.count_nonzero(self.depth) < FEWEST_SAMPLES:

@@ -14,14 +14,18 @@ from polygeno.model.reads.fractions import SiteProfile
 from polygeno.sample_checks import sites
 from polygeno.sample_checks.aneuploidy import Aneuploidy, find_aneuploidy, testable_contigs
 from polygeno.sample_checks.duplicates import Duplicates, find_duplicates
+from polygeno.sample_checks.family_ploidy import family_ploidies, with_true_parents
 from polygeno.sample_checks.lineage import Lineage
 from polygeno.sample_checks.mixtures import Mixture, find_mixtures, with_mixtures
 from polygeno.sample_checks.pedigree import PedigreeFindings, mend_pedigree
-from polygeno.sample_checks.ploidies import fit_ploidies, likeliest, ploidy_posterior
+from polygeno.sample_checks.ploidies import (
+    fit_ploidies,
+    judge_ploidies,
+    likeliest,
+    ploidy_posterior,
+)
 from polygeno.sample_checks.unreduced import with_unreduced_gametes
 
-# Below this probability the ploidy is called uncertain.
-SURE = 0.99
 _MOST_SITES, _MOST_GENOTYPES = 6000, 4_000_000
 _SITES_FOR_PAIRS = 3000
 
@@ -40,6 +44,7 @@ class SampleFindings:
     ploidy_posterior: Floats  # [sample, ploidy]
     ploidy: Ints  # [sample]
     stated_ploidy: Ints  # [sample] by the sheet or by its parents there; or 0
+    family_ploidy: Ints  # [sample] its pedigree's, where its own reads did not settle it; or 0
     # [sample] a ploidy that was not listed, and is far likelier; or 0
     unlisted_ploidy: Ints
     mixtures: dict[int, Mixture]  # by sample
@@ -120,26 +125,32 @@ def check_samples(
         raise PolygenoError("no site has two alleles and reads, so there is nothing to check")
     depth = reads.sum(axis=(0, 1), dtype=np.int64)
     profile, support = fit_ploidies(reads, listed, stated_ploidy, map_pieces)
+    of_family = family_ploidies(reads, cohort, stated_ploidy, support, map_pieces)
+    expected = np.where(of_family, of_family, stated_ploidy)
+    if of_family.any():
+        start = np.where(of_family, of_family, likeliest(support, stated_ploidy))
+        profile, support = judge_ploidies(reads, start, listed, map_pieces)
+    support = with_true_parents(support, reads, cohort, expected)
 
-    ploidy = likeliest(support, stated_ploidy)
+    ploidy = likeliest(support, expected)
     telling = reads[most_telling(reads, _SITES_FOR_PAIRS)]
     genotypes, settled = sites.unrelated_genotypes(telling, ploidy, map_pieces)
     support = with_unreduced_gametes(
         support, cohort, ploidy, telling, settled, genotypes, map_pieces
     )
-    ploidy, before = likeliest(support, stated_ploidy), ploidy
+    ploidy, before = likeliest(support, expected), ploidy
     if (ploidy != before).any():
         genotypes, settled = sites.unrelated_genotypes(telling, ploidy, map_pieces)
     duplicates = find_duplicates(genotypes, ploidy, depth, cohort.individual)
     has_kin = (cohort.mother != UNKNOWN)[cohort.individual] | np.isin(
         cohort.individual, cohort.parents
     )
-    posterior = ploidy_posterior(support.by_ploidy, listed, stated_ploidy, has_kin)
+    posterior = ploidy_posterior(support.by_ploidy, listed, expected, has_kin)
     mixtures = find_mixtures(telling, settled, genotypes, ploidy, support, posterior, map_pieces)
     support = with_mixtures(support, ploidy, mixtures)
     del genotypes, telling
 
-    posterior = _pooled_posterior(support, stated_ploidy, has_kin, duplicates.group)
+    posterior = _pooled_posterior(support, expected, has_kin, duplicates.group)
     ploidy = np.take(listed, posterior.argmax(axis=1))
     unlisted = np.zeros_like(ploidy)
     for sample, likelier in enumerate(sites.unlisted_ploidies(reads, ploidy, map_pieces)):
@@ -161,6 +172,7 @@ def check_samples(
         ploidy_posterior=posterior,
         ploidy=ploidy,
         stated_ploidy=stated_ploidy,
+        family_ploidy=of_family,
         unlisted_ploidy=unlisted,
         mixtures=mixtures,
         contigs_tested=len(testable_contigs(contig[used], int((depth > 0).sum()))),

@@ -22,6 +22,8 @@ from polygeno.model.learning.ploidy import (
 from polygeno.model.reads.fractions import SiteProfile
 from polygeno.sample_checks.sites import profile_sites
 
+# Below this probability the ploidy is called uncertain.
+SURE = 0.99
 # Of the prior, this much is the same for all ploidies; the rest is the other samples', or the
 # sheet's. Members of a stated pedigree have the word of their kin too.
 _OPEN_MIND, _IF_STATED, _WITH_KIN = 0.2, 0.05, 0.01
@@ -119,8 +121,13 @@ def _first_profile(
     return ends[np.argmax(list(evidence))][1]
 
 
-def _judge(reads: Ints32, ploidy: Ints, ploidies: Sequence[int], map_pieces: Map) -> PloidyFit:
-    """Sites bend to each sample of a small set, so there it is judged by the others' fit."""
+def judge_ploidies(
+    reads: Ints32, ploidy: Ints, ploidies: Sequence[int], map_pieces: Map
+) -> PloidyFit:
+    """At sites that are fitted under `ploidy`.
+
+    They bend to each sample of a small set, so there it is judged by the others' fit.
+    """
     covered = reads.any(axis=(0, 1))
     folds = _FOLDS if covered.sum() < _SMALL_SET and len(ploidies) > 1 else 1
     log_likelihood = np.zeros((len(ploidy), len(ploidies), len(PURE + MIXED)))
@@ -147,7 +154,7 @@ def fit_ploidies(
         profile = _first_profile(trial[..., few], ploidies, stated[few], map_pieces)
         ploidy = likeliest(ploidy_support(trial, profile, ploidies, PURE, map_pieces), stated)
     for _ in range(_MOST_ROUNDS):
-        fit = _judge(reads, ploidy, ploidies, map_pieces)
+        fit = judge_ploidies(reads, ploidy, ploidies, map_pieces)
         ploidy, before = likeliest(fit.support, stated), ploidy
         if (ploidy != before).mean() <= _SETTLED:
             break

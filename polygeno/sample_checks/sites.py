@@ -70,7 +70,7 @@ def profile_sites(
     return SiteProfile(*np.concatenate(list(pieces), axis=1))
 
 
-def _spread(reads: Ints32, count: int) -> Ints32:
+def spread(reads: Ints32, count: int) -> Ints32:
     count = min(count, len(reads))
     return reads[(2 * np.arange(count) + 1) * len(reads) // max(2 * count, 1)]
 
@@ -89,7 +89,7 @@ def _joined(pieces: Iterable[PosteriorFactors]) -> PosteriorFactors:
 
 def _with_learned_noise(reads: Ints32, ploidy: Ints) -> SiteFitter:
     """Left free, each site's error rate would take up the few foreign reads of a mixed sample."""
-    reads, priors = _spread(reads, _NOISE_SITES), dict(_PRIORS)
+    reads, priors = spread(reads, _NOISE_SITES), dict(_PRIORS)
     for _ in range(_NOISE_ROUNDS):
         fitter = _unrelated(ploidy, priors=priors)
         fits = fitter.fit(reads, curvature=True)
@@ -124,11 +124,20 @@ class PedigreeFit(NamedTuple):
     log_evidence: float
 
 
+def fit_without_learning(reads: Ints32, cohort: Cohort) -> PedigreeFit:
+    """From reads by individual, under priors that favour no ploidy."""
+    fitter = SiteFitter(cohort, Settings("bb"), Learned("bb", priors=_PRIORS))
+    fits = fitter.fit(reads, curvature=True, factors=True)
+    genotypes = _factors(fits, cohort.ploidy)
+    scores = parentage_scores(cohort, False, *genotypes)
+    return PedigreeFit(genotypes, scores, float(np.nansum(fits.log_evidence)))
+
+
 class PedigreeFitter:
     """Fits sites under any pedigree, with what `fit` would learn under the first."""
 
     def __init__(self, reads: Ints32, map_pieces: Map) -> None:
-        sample = _spread(reads, learning_sites(reads.shape[2]))
+        sample = spread(reads, learning_sites(reads.shape[2]))
         self._depths, self._map = Depths.from_counts(sample.transpose(0, 2, 1)), map_pieces
         self._shared: Learned | None = None
 
@@ -144,7 +153,7 @@ class PedigreeFitter:
         model = "bb" if learned.inbreeding else learned.model
         self._shared = replace(learned, model=model, inbreeding=[], parentage=[])
         fitter = SiteFitter(cohort, Settings(), learned)
-        reads = _spread(reads, _TRIAL_SITES) if as_trial else reads
+        reads = spread(reads, _TRIAL_SITES) if as_trial else reads
 
         def fit(first: int) -> tuple[PosteriorFactors, float]:
             fits = fitter.fit(reads[first : first + _PIECE_SITES], curvature=True, factors=True)

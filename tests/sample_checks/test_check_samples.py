@@ -226,3 +226,42 @@ def test_the_selfs_among_shallow_alfalfa_are_found(tmp_path):
     found = {name for name, row in rows_of(table).items() if row["mother"] == "J432"}
     selfs = {f"85-{number}" for number in (23, 72, 100, 119, 239, 242, 256, 287, 341)}
     assert found <= selfs and len(found) > len(selfs) / 2
+
+
+def without_ploidies(sheet):
+    sheet.write_text(re.sub(r",(ploidy|\d),", ",", sheet.read_text()))
+    return sheet
+
+
+@pytest.mark.parametrize("ploidy", [4, 6])
+def test_a_shallow_cross_of_no_stated_ploidy_keeps_its_parents(tmp_path, ploidy):
+    reads, sheet = simulate(tmp_path, family(100, ploidy), "--sites 400 --depth 5 --seed 4")
+    rows = check(reads, "--ploidy 2,4,6 --sample-sheet", without_ploidies(sheet))
+    assert rows["A"]["ploidy"] == rows["B"]["ploidy"] == str(ploidy)
+    assert sum((row["mother"], row["father"]) == ("A", "B") for row in rows.values()) >= 98
+
+
+def test_the_summary_says_when_the_reads_cannot_tell_any_ploidy(tmp_path):
+    reads, _ = simulate(tmp_path, family(40), "--sites 300 --depth 3")
+    summary = invoke("check-samples", reads, "--ploidy", "4,6", "-o", tmp_path / "out").stderr
+    assert "too few to tell the ploidy" in summary
+
+
+def test_a_stranger_of_another_ploidy_in_a_parents_tube_is_not_vouched_for(tmp_path):
+    reads, sheet = simulate(tmp_path, [*family(30, 6), "C,2,,"], "--sites 500 --depth 80")
+    sheet.write_text("\n".join([*family(30, 6, "BC"), ""]).replace(",A,", ",C,"))
+    rows = check(reads, "--ploidy 2,4,6 -s ^A --sample-sheet", sheet)
+    assert rows["C"]["verdict"].startswith("ploidy 2, not 6")
+
+
+@needs_public_data
+@pytest.mark.parametrize("depth", ["10x", "30x"])
+def test_a_real_hexaploid_cross_does_not_pass_for_a_tetraploid_one(tmp_path, depth):
+    heading, *rows = (PUBLIC_DATA / "deep" / "sweetpotato.sheet.tsv").read_text().splitlines()
+    sheet, out = tmp_path / "sheet.tsv", tmp_path / "checked.tsv"
+    sheet.write_text(f"ploidy\t{heading}\n" + "".join(f"6\t{row}\n" for row in rows))
+    reads = PUBLIC_DATA / "deep" / f"sweetpotato_{depth}.vcf.gz"
+    run("check-samples -q", reads, "--ploidy 4,6 --sample-sheet", sheet, "-o", out)
+    found = rows_of(out)
+    assert found["PARENT1"]["ploidy"] == found["PARENT2"]["ploidy"] == "6"
+    assert sum(row["father"] == "PARENT2" for row in found.values()) > 0.9 * len(found)
