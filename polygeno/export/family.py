@@ -9,7 +9,7 @@ import numpy as np
 from polygeno.core.arrays import UNKNOWN, Ints
 from polygeno.core.errors import OptionError, PolygenoError
 from polygeno.core.names import KnownNames, nearest, some_names
-from polygeno.samples.pedigree import Pedigree
+from polygeno.samples.pedigree import Pedigree, not_in_the_file
 from polygeno.samples.sheet import read_sheet
 from polygeno.vcf.called import CalledFile, info_numbers
 from polygeno.vcf.read.reader import Chunk
@@ -54,22 +54,28 @@ class Family:
         return (0, 0) if of_offspring % 2 else (of_offspring, of_offspring)
 
 
+def pedigree_of(calls: CalledFile, sheet: str | None) -> Pedigree:
+    """The sheet that `fit` had will do, though some of its samples were left out of the fit."""
+    known = KnownNames(calls.reader.all_samples)
+    entries = read_sheet(sheet, known)[0] if sheet else []
+    absent = dict.fromkeys(entry.sample for entry in not_in_the_file(entries, known))
+    if absent and any(entry.sample in known for entry in entries):
+        _log.warning(f"samples of {sheet} that {calls.name} lacks: {some_names(absent)}")
+        entries = [entry for entry in entries if entry.sample not in absent]
+    return Pedigree(known, entries, [])
+
+
 def find_family(calls: CalledFile, names: Sequence[str], sheet: str | None) -> Family:
-    """The cross of `names`, or else the one fitted. A sheet tells which samples are in it."""
+    """The cross of `names`, or else the one fitted. A sheet or the fit tells who is in it."""
     fitted = calls.parents
     if len(names) > 2:
         raise OptionError("--parents takes one name (selfing) or two")
     if not names and not 1 <= len(fitted) <= 2:
         found = f"the parents {some_names(fitted)}" if fitted else "no family model"
         raise OptionError(f"{calls.name} has {found}; choose one cross with --parents A,B")
-    if len(fitted) > 2 and sheet is None and len(calls.samples) == len(calls.reader.all_samples):
-        raise OptionError(
-            f"{calls.name} holds several families; pick out this one's offspring with "
-            "--sample-sheet, -s or -S"
-        )
     names = names or fitted
-    known = KnownNames(calls.reader.all_samples)
-    pedigree = Pedigree(known, read_sheet(sheet, known)[0] if sheet else [], [])
+    pedigree = pedigree_of(calls, sheet)
+    known = pedigree.known
     mother, father = (_parent(calls, pedigree, known.spelling(names[at])) for at in (0, -1))
     if calls.has_later_generations and (mother.place, father.place) != (None, None):
         raise PolygenoError(
@@ -77,16 +83,7 @@ def find_family(calls: CalledFile, names: Sequence[str], sheet: str | None) -> F
             "parents and their own offspring; use --format dosage"
         )
 
-    pair = {mother.name, father.name}
-    sheet_has_parents = any(individual.parents for individual in pedigree.by_sample.values())
-    not_offspring = {*pair, *fitted, *calls.parent_samples}
-    offspring: dict[str, int] = {}  # one column for each individual, as replicates share a call
-    for column, sample in enumerate(calls.samples):
-        individual = pedigree.by_sample[sample]
-        is_child = {parent.name for parent in individual.parents} == pair
-        is_other = individual.blank or individual.name in not_offspring
-        if is_child if sheet_has_parents else not is_other:
-            offspring.setdefault(individual.name, column)
+    offspring = _offspring(calls, pedigree, {mother.name, father.name}, bool(sheet))
     if not offspring:
         raise PolygenoError(f"no chosen sample is a child of {mother.name!r} × {father.name!r}")
     unread = all(known.spelling(p.name) not in known and p.column is None for p in (mother, father))
@@ -95,7 +92,35 @@ def find_family(calls: CalledFile, names: Sequence[str], sheet: str | None) -> F
             f"neither {mother.name} nor {father.name} was sequenced, so which has which dosage is "
             "arbitrary at each site, and a map would mix their chromosomes; sequence one of them"
         )
-    return Family((mother, father), list(offspring.values()))
+    return Family((mother, father), offspring)
+
+
+def _offspring(calls: CalledFile, pedigree: Pedigree, pair: set[str], has_sheet: bool) -> list[int]:
+    """A column for each child, as replicates share a call. The sheet's word is above the fit's."""
+    individuals = [pedigree.by_sample[sample] for sample in calls.samples]
+    fitted_as = {child: {name for name, _ in couple} for child, couple in calls.children.items()}
+    is_chosen = has_sheet or len(calls.samples) < len(calls.reader.all_samples)
+    if any(individual.parents for individual in pedigree.by_sample.values()):
+        are_children = [{parent.name for parent in one.parents} == pair for one in individuals]
+    elif len(calls.parents) > 2 and not is_chosen:
+        if pair not in fitted_as.values():
+            raise OptionError(
+                f"{calls.name} holds several families; pick out this one's offspring with "
+                "--sample-sheet, -s or -S"
+            )
+        are_children = [fitted_as.get(sample) == pair for sample in calls.samples]
+    else:
+        others = {*pair, *calls.parents, *calls.parent_samples}
+        if pair in fitted_as.values():
+            of_others = [name for name in calls.samples if fitted_as.get(name, pair) != pair]
+            if of_others := [name for name in of_others if name not in others]:
+                _log.warning(f"left out, as fitted to other parents: {some_names(of_others)}")
+            others |= {pedigree.by_sample[name].name for name in of_others}
+        are_children = [not one.blank and one.name not in others for one in individuals]
+    columns: dict[str, int] = {}
+    for column in np.flatnonzero(are_children).tolist():
+        columns.setdefault(individuals[column].name, column)
+    return list(columns.values())
 
 
 def _parent(calls: CalledFile, pedigree: Pedigree, name: str) -> Parent:

@@ -11,12 +11,11 @@ import numpy as np
 
 from polygeno.core.arrays import UNKNOWN, Ints
 from polygeno.core.errors import PolygenoError
-from polygeno.core.names import KnownNames, some_names
+from polygeno.core.names import some_names
+from polygeno.export.family import pedigree_of
 from polygeno.export.source import Export
 from polygeno.export.words import distinct_words, word
 from polygeno.files.spool import Spool, blocks
-from polygeno.samples.pedigree import Pedigree
-from polygeno.samples.sheet import read_sheet
 from polygeno.vcf.called import PLACEHOLDERS, alt_copies, site_name
 
 _log = logging.getLogger(__name__)
@@ -82,8 +81,7 @@ class _ByIndividual:
 
 def _individuals(export: Export) -> tuple[list[int], list[str]]:
     """One column for each individual that is no blank, and its population."""
-    known = KnownNames(export.calls.reader.all_samples)
-    pedigree = Pedigree(known, read_sheet(export.sheet, known)[0] if export.sheet else [], [])
+    pedigree = pedigree_of(export.calls, export.sheet)
     first: dict[str, tuple[int, str]] = {}
     for column, sample in enumerate(export.calls.samples):
         if not (individual := pedigree.by_sample[sample]).blank:

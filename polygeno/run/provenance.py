@@ -72,7 +72,7 @@ def provenance(study: Study, command: str, depth_field: str | None) -> list[tupl
     if len(cohort.parents):
         lines["parents"] = json.dumps([cohort.names[parent] for parent in cohort.parents])
         lines["families"] = json.dumps(_families(study))
-        if study.settings.linkage == "neighbours":
+        if study.settings.linkage == "neighbours" or len(study.couples) > 1:
             lines["children"] = json.dumps(_children(cohort))
     if doubtful := _suspects(study):
         lines["suspects"] = json.dumps(doubtful)

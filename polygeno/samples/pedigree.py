@@ -31,6 +31,12 @@ class Individual:
         return PolygenoError(f"{self.place}: {message}" if self.place else message)
 
 
+def not_in_the_file(entries: Sequence[Entry], known: KnownNames) -> list[Entry]:
+    """The rows of neither a sample nor a parent."""
+    parents = {name for entry in entries for name in (entry.mother, entry.father)}
+    return [e for e in entries if e.sample not in known and e.sample not in parents]
+
+
 class Pedigree:
     """Every individual of the VCF and of the sheet."""
 
@@ -62,14 +68,12 @@ class Pedigree:
         return found
 
     def _refuse_unknown_samples(self, entries: Sequence[Entry]) -> None:
-        parents = {name for entry in entries for name in (entry.mother, entry.father)}
-        strangers = [e for e in entries if e.sample not in self.known and e.sample not in parents]
-        if strangers:
+        if strangers := not_in_the_file(entries, self.known):
             first = strangers[0]
             listed = {entry.sample for entry in entries}
             unlisted = [name for name in self.known.names if name not in listed]
             hint = nearest(first.sample, unlisted) or nearest(first.sample, self.known.names)
-            others = f" (nor are {len(strangers) - 1} more)" if len(strangers) > 1 else ""
+            others = f" ({len(strangers)} rows are not)" if len(strangers) > 1 else ""
             raise PolygenoError(
                 f"{first.place}: sample {first.sample!r} is not in the VCF{others}"
                 + (hint or "; correct the name or delete the row")

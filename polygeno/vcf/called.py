@@ -54,7 +54,12 @@ class CalledFile:
 
     @property
     def children(self) -> dict[str, list[tuple[str, int]]]:
-        """By sample, the name and ploidy of its mother and its father. Only after --linkage."""
+        """By sample, the name and ploidy of its mother and its father.
+
+        Only after --linkage, or with several families.
+        """
+        if not self._recorded("children", []):
+            return {}
         ploidies = self._recorded("families", {}).get("parent_ploidies", [])
         try:
             parents = list(zip(self.parents, self._listed("families", ploidies, int), strict=True))

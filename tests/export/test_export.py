@@ -8,6 +8,7 @@ import subprocess
 import pytest
 from called_files import call, write_calls
 from click.testing import CliRunner
+from command_kit import invoke
 
 from polygeno.cli.export import export
 from polygeno.core.errors import PolygenoError
@@ -183,3 +184,30 @@ def test_help_has_headings_defaults_and_ends_with_an_example():
     assert text.index("Common options:") < text.index("Input:") < text.index("Example:")
     assert "[default: dosage]" in text
     assert text.endswith(f"  {export.example.splitlines()[-1]}\n")
+
+
+@pytest.fixture(scope="module")
+def two_families(tmp_path_factory):
+    """Fitted without k0, and with a sheet that lists it."""
+    folder = tmp_path_factory.mktemp("two_families")
+    sheet, reads, calls = (folder / name for name in ("sheet.csv", "reads.vcf", "calls.vcf"))
+    rows = [f"k{number},A,{'BC'[number >= 3]}" for number in range(6)]
+    sheet.write_text("\n".join(["sample,mother,father", "A,,", "B,,", "C,,", "u,,", *rows, ""]))
+    common = "-q", "--ploidy", 4, "--sample-sheet", sheet
+    invoke("simulate", *common, "--sites", 30, "-o", reads)
+    invoke("fit", reads, *common, "--no-learn", "-s", "^k0", "-o", calls)
+    return calls, sheet
+
+
+@pytest.mark.parametrize("choice", ["", "--sample-sheet {sheet}", "-s A,B,k1,k2,k4"])
+def test_a_family_is_the_children_that_were_fitted_to_it(two_families, choice):
+    calls, sheet = two_families
+    options = choice.format(sheet=sheet).split()
+    heading = lines(calls, "--format", "polymapr", "--parents", "A,B", *options)[0]
+    assert heading == "marker,A,B,k1,k2"
+
+
+def test_a_sheet_of_other_samples_is_refused(two_families, tmp_path):
+    (sheet := tmp_path / "other.csv").write_text("sample,population\nx,north\ny,south\n")
+    with pytest.raises(PolygenoError, match="'x' is not in the VCF"):
+        run(two_families[0], "--format", "structure", "--sample-sheet", sheet)
