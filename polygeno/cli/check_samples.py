@@ -10,7 +10,8 @@ from polygeno.cli.values import NAMES, PLOIDIES, refuse_given, together
 from polygeno.core.errors import OptionError
 from polygeno.vcf.read.subset import Subset
 
-_EXAMPLE = """polygeno check-samples reads.vcf.gz --ploidy 2,4 --sample-sheet in.csv -o samples.tsv
+_EXAMPLE = """\
+polygeno check-samples reads.vcf.gz --ploidy 2,4,6 --sample-sheet in.csv -o samples.tsv
 polygeno fit reads.vcf.gz --sample-sheet samples.tsv -o calls.vcf.gz"""
 
 # fmt: off

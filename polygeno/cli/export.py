@@ -16,7 +16,7 @@ _HELP += "".join(f"\n{name:<14} {row.summary}" for name, row in FORMATS.items())
     cls=Command,
     help=_HELP,
     short_help="Write calls as a table, or as input for another program.",
-    common="-o --format --max-pmis",
+    common="-o --format --max-pmis -s",
     example="polygeno export calls.vcf.gz -o dosages.tsv\n"
     "polygeno export calls.vcf.gz --format gwaspoly --max-pmis 0.1 -o markers.csv",
 )
@@ -28,7 +28,7 @@ _HELP += "".join(f"\n{name:<14} {row.summary}" for name, row in FORMATS.items())
     "--max-pmis",
     type=click.FloatRange(0, 1),
     metavar="P",
-    help="Leave out sites with a higher PMIS.",
+    help="Leave out sites where a higher share of the calls is expected to be wrong.",
 )
 @option(
     "--format", "format_name", group="Output", metavar="NAME", default="dosage",
