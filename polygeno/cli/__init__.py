@@ -1,10 +1,5 @@
 """The command line: one file a subcommand. numpy is imported only once the options are good."""
 
-import atexit
-import gc
-import os
-import sys
-
 import click
 
 from polygeno.cli.check_samples import check_samples
@@ -16,14 +11,11 @@ from polygeno.cli.import_ import import_
 from polygeno.cli.learn import learn
 from polygeno.cli.oracle_depth import oracle_depth
 from polygeno.cli.plot import plot
+from polygeno.cli.process import tune_process
 from polygeno.cli.report import report
 from polygeno.cli.simulate import simulate
 from polygeno.core.version import __version__
 
-_LIBRARY_THREADS = (
-    "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-)  # fmt: skip
 _EXAMPLE = """\
 polygeno simulate --ploidy 4 --samples 60 --sites 300 -o reads.vcf.gz
 polygeno fit reads.vcf.gz --ploidy 4 -o calls.vcf.gz
@@ -44,14 +36,5 @@ def polygeno() -> None:
 
 
 def main() -> None:
-    # --threads is the ceiling, so BLAS gets none of its own. It reads these when numpy loads.
-    os.environ.update(dict.fromkeys(_LIBRARY_THREADS, "1"))
-    # Importing and compiling make millions of objects that are not garbage.
-    gc.set_threshold(200_000, 50, 100)
-    # Nor is it worth a tenth of a short run to collect them at the exit.
-    atexit.register(gc.freeze)
-    # A thread that returns from a kernel waits this long for another to give up the GIL.
-    sys.setswitchinterval(0.0005)
-    # Once glibc has seen so large a block freed, it reuses arrays' memory and maps less afresh.
-    bytes(16 << 20)
+    tune_process()
     run(polygeno)

@@ -56,8 +56,10 @@ class KindContest:
 
         dosage = moments(fits.posterior)[0].mean(axis=1)
         agrees = abs(dosage[row] - dosage[best, None]) < tuning.SAME_LABELS
-        posterior: Floats32 = np.zeros_like(fits.posterior[sites])
-        np.add.at(posterior, self._site, fits.posterior * weights[places][:, None, None])
+        weighted: Floats32 = fits.posterior * weights[places].astype(np.float32)[:, None, None]
+        posterior = weighted[sites]
+        for other in range(len(sites), len(weighted)):
+            posterior[self._site[other]] += weighted[other]
         return fits.take(best)._replace(
             posterior=posterior,
             kind_evidence=self._evidence + gain,

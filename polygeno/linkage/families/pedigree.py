@@ -94,7 +94,7 @@ class Kindred:
 
     def from_lanes(self, lanes: np.ndarray) -> np.ndarray:
         """From [..., block, lane] to [..., child]."""
-        return lanes.reshape(*lanes.shape[:-2], self.blocks * WIDTH)[..., self.lane]
+        return lanes.reshape(*lanes.shape[:-2], self.blocks * WIDTH).take(self.lane, axis=-1)
 
     def stationary(self, gametes: Gametes) -> Floats32:
         """[side, state, block, lane] the beliefs that know nothing."""

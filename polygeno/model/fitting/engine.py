@@ -50,7 +50,7 @@ from polygeno.model.fitting.starts import (
     guess_paralog,
     guess_paralog_share,
 )
-from polygeno.model.priors.curves import start_population
+from polygeno.model.priors.curves import fill_given, start_population
 from polygeno.model.reads.artefacts import OUTLIER_SHAPE, prepare_artefacts
 from polygeno.model.reads.likelihood import (
     DEPTH_LEVEL,
@@ -251,6 +251,7 @@ def fit_sites(
         for table in (tables.likelihood, tables.prior, tables.posterior, tables.scores):
             clear(table)
         clear(modes.posterior)
+        fill_given(population_of(prior), layout, units, index, tables.prior)
         found, first_of_variant, is_done, is_plain = 0, 0, False, False
         best = best_rank = log_evidence = -1e300
         for attempt in range(1 if search.warm else len(search.log_weights) * starts):

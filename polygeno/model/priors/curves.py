@@ -13,11 +13,11 @@ import math
 from typing import NamedTuple
 
 from polygeno.core.arrays import Floats, Floats32, Ints
-from polygeno.jit.compiling import inlined, kernel, subroutine
+from polygeno.jit.compiling import inlined, kernel, subroutine, unsigned
 from polygeno.jit.lanes import WIDTH, load, splat, store_first
 from polygeno.model.priors.crosses import CrossShapes
 from polygeno.model.priors.shape import GIVEN, NORMAL, URN
-from polygeno.model.reads.units import Layout, Tables, Units
+from polygeno.model.reads.units import Layout, Tables, Units, block_units
 
 # No genotype is quite impossible, so no reads are either.
 PRIOR_FLOOR = 1e-20
@@ -170,19 +170,25 @@ def fill_population(
     out: Floats32,
 ) -> None:  # fmt: skip
     """Write the prior of every unit of a population into out[genotype, unit]."""
-    for group in range(len(prior.of_group)):
+    for group in range(0 if prior.curve == GIVEN else len(prior.of_group)):
         if prior.of_group[group] < 0:
             continue
         start, stop = units.group_start[group], units.group_start[group + 1]
-        if prior.curve != GIVEN:
-            _group_prior(prior, layout, group, site, variant, x)
+        _group_prior(prior, layout, group, site, variant, x)
         for g in range(layout.genotypes[layout.group_block[group]]):
-            if prior.curve == GIVEN:
-                for unit in range(start, stop):
-                    out[g, unit] = prior.given[site, g, units.member[unit]] + PRIOR_FLOOR
-                continue
             for u in range(start, stop, WIDTH):
                 store_first(stop - u, prior.scratch[0, g], out, g, u)
+
+
+@subroutine
+def fill_given(prior: Population, layout: Layout, units: Units, site: int, out: Floats32) -> None:
+    """As `fill_population` for GIVEN, but once a site: no parameter or family changes it."""
+    for block in range(len(layout.ploidy) if prior.curve == GIVEN else 0):
+        start, stop = block_units(layout, units, block)
+        for unit in range(start, stop):
+            member = unsigned(units.member[unit])
+            for g in range(layout.genotypes[block]):
+                out[g, unit] = prior.given[site, g, member] + PRIOR_FLOOR
 
 
 @subroutine
