@@ -58,10 +58,15 @@ def pedigree_of(calls: CalledFile, sheet: str | None) -> Pedigree:
     """The sheet that `fit` had will do, though some of its samples were left out of the fit."""
     known = KnownNames(calls.reader.all_samples)
     entries = read_sheet(sheet, known)[0] if sheet else []
-    absent = dict.fromkeys(entry.sample for entry in not_in_the_file(entries, known))
-    if absent and any(entry.sample in known for entry in entries):
-        _log.warning(f"samples of {sheet} that {calls.name} lacks: {some_names(absent)}")
-        entries = [entry for entry in entries if entry.sample not in absent]
+    named = {name for entry in entries for name in (entry.sample, entry.mother, entry.father)}
+    # While a sample has no row, an odd name may be a slip for it, which `Pedigree` refuses.
+    if named.issuperset(known.names):
+        absent: list[str] = []
+        while more := [entry.sample for entry in not_in_the_file(entries, known)]:
+            absent += more
+            entries = [entry for entry in entries if entry.sample not in more]
+        if absent:
+            _log.warning(f"samples of {sheet} that {calls.name} lacks: {some_names(absent)}")
     return Pedigree(known, entries, [])
 
 

@@ -26,7 +26,7 @@ _SITES = 400
 class _Pedigree:
     cohort: Cohort
     members: Ints  # individuals that descent connects
-    samples: Ints  # theirs
+    samples: Ints  # theirs that have reads
 
     def place_of(self, individuals: Ints) -> Ints:
         return np.where(individuals == UNKNOWN, UNKNOWN, self.members.searchsorted(individuals))
@@ -41,17 +41,18 @@ class _Pedigree:
         return fit_without_learning(pooled, replace(alone, mother=mother, father=father))
 
 
-def _pedigrees(cohort: Cohort, expected: Ints) -> Iterator[tuple[_Pedigree, int]]:
+def _pedigrees(reads: Ints32, cohort: Cohort, expected: Ints) -> Iterator[tuple[_Pedigree, int]]:
     """Those large enough to tell, with the one even ploidy that is `expected` of them, or 0."""
     label, children = np.arange(len(cohort.names)), np.flatnonzero(cohort.mother != UNKNOWN)
     for child in children.tolist():
         joined = label[[child, cohort.mother[child], cohort.father[child]]]
         label[np.isin(label, joined)] = joined[0]
+    has_reads = reads.any(axis=(0, 1))
     for each in np.unique(label[children]).tolist():
-        members, samples = (np.flatnonzero(of == each) for of in (label, label[cohort.individual]))
-        ploidy, *others = {*expected[samples].tolist(), *cohort.ploidy[members].tolist()} - {0} or {
-            0
-        }
+        members = np.flatnonzero(label == each)
+        samples = np.flatnonzero((label[cohort.individual] == each) & has_reads)
+        named = {*expected[samples].tolist(), *cohort.ploidy[members].tolist()} - {0}
+        ploidy, *others = named or {0}
         if len(samples) >= FEWEST_SAMPLES and not others and ploidy % 2 == 0:
             yield _Pedigree(cohort, members, samples), ploidy
 
@@ -65,13 +66,20 @@ def family_ploidies(
     is stated, it can only confirm that.
     """
     found, even = np.zeros_like(stated), [k for k in support.ploidies if k % 2 == 0]
-    is_unsure = ploidy_posterior(support.by_ploidy, support.ploidies, stated).max(axis=1) < SURE
-    is_changed = (stated > 0) & (likeliest(support, stated) != stated)
-    for pedigree, ploidy in _pedigrees(cohort, stated) if even else ():
-        if (is_changed if ploidy else is_unsure)[pedigree.samples].mean() > MANY_IN_DOUBT:
+    posterior = ploidy_posterior(support.by_ploidy, support.ploidies, stated)
+    own, is_sure = likeliest(support, stated), posterior.max(axis=1) >= SURE
+    is_parent = np.isin(cohort.individual, cohort.parents)
+    for pedigree, ploidy in _pedigrees(reads, cohort, stated) if even else ():
+        samples = pedigree.samples
+        in_doubt = (stated > 0) & (own != stated) if ploidy else ~is_sure
+        of_parents = set(own[samples][(is_parent & is_sure)[samples]].tolist())
+        # The fits below are of one ploidy, and know nothing of a cross between two.
+        is_between = len(of_parents) > 1 or (own[samples] % 2).mean() > MANY_IN_DOUBT
+        if in_doubt[samples].mean() > MANY_IN_DOUBT and not is_between:
             fits = map_pieces(partial(pedigree.fit, reads), even)
             best = even[np.argmax([fit.log_evidence for fit in fits])]
-            found[pedigree.samples] = best if ploidy in (0, best) else 0
+            if ploidy in (0, best) and all(best / 2 < k < 2 * best for k in of_parents):
+                found[samples] = best
     return found
 
 
@@ -85,14 +93,14 @@ def with_true_parents(
     heights, found = support.log_likelihood.copy(), likeliest(support, expected)
     couples = np.c_[cohort.mother, cohort.father][cohort.individual]
     is_parent = np.isin(cohort.individual, cohort.parents)
-    for pedigree, ploidy in _pedigrees(cohort, expected):
+    for pedigree, ploidy in _pedigrees(reads, cohort, expected):
         own = pedigree.samples
         odd = own[
             is_parent[own] & (expected[own] > 0) & ~np.isin(found[own], (ploidy, ploidy // 2))
         ]
         scores = pedigree.fit(reads, ploidy).scores if len(odd) else []
         for sample, place in zip(odd, pedigree.place_of(cohort.individual[odd]), strict=True):
-            of_children = found[(couples == cohort.individual[sample]).any(axis=1)]
+            of_children = found[own][(couples[own] == cohort.individual[sample]).any(axis=1)]
             if (
                 len(of_children) >= FEWEST_SAMPLES
                 and (of_children != ploidy).mean() <= MANY_IN_DOUBT

@@ -207,7 +207,11 @@ def test_a_family_is_the_children_that_were_fitted_to_it(two_families, choice):
     assert heading == "marker,A,B,k1,k2"
 
 
-def test_a_sheet_of_other_samples_is_refused(two_families, tmp_path):
-    (sheet := tmp_path / "other.csv").write_text("sample,population\nx,north\ny,south\n")
-    with pytest.raises(PolygenoError, match="'x' is not in the VCF"):
-        run(two_families[0], "--format", "structure", "--sample-sheet", sheet)
+def test_a_sheet_may_hold_a_family_that_was_left_out_but_no_misspelt_name(two_families, tmp_path):
+    calls, sheet, other = *two_families, tmp_path / "other.csv"
+    arguments = calls, "--format", "polymapr", "--parents", "A,B", "--sample-sheet", other
+    other.write_text(sheet.read_text() + "D,,\nk9,A,D\n")
+    assert lines(*arguments)[0] == "marker,A,B,k1,k2"
+    other.write_text(sheet.read_text().replace("k0,A,B\n", "").replace("k1,", "K1,"))
+    with pytest.raises(PolygenoError, match="'K1' is not in the VCF; did you mean 'k1'"):
+        run(*arguments)

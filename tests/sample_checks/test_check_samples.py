@@ -241,6 +241,14 @@ def test_a_shallow_cross_of_no_stated_ploidy_keeps_its_parents(tmp_path, ploidy)
     assert sum((row["mother"], row["father"]) == ("A", "B") for row in rows.values()) >= 98
 
 
+def test_a_shallow_cross_between_ploidies_is_not_given_one(tmp_path):
+    rows = [row.replace(",4,A", ",3,A").replace("B,4", "B,2") for row in family(50)]
+    reads, sheet = simulate(tmp_path, rows, "--sites 400 --depth 8")
+    found = check(reads, "--ploidy 2,3,4 --sample-sheet", without_ploidies(sheet))
+    assert (found["A"]["ploidy"], found["B"]["ploidy"]) == ("4", "2")
+    assert sum((row["ploidy"], row["father"]) == ("3", "B") for row in found.values()) >= 45
+
+
 def test_the_summary_says_when_the_reads_cannot_tell_any_ploidy(tmp_path):
     reads, _ = simulate(tmp_path, family(40), "--sites 300 --depth 3")
     summary = invoke("check-samples", reads, "--ploidy", "4,6", "-o", tmp_path / "out").stderr

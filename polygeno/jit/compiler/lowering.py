@@ -119,7 +119,11 @@ class ShortLower(Lower):
         return super().lower_call(wanted, expr)
 
     def _start_range(self, bounds: Any) -> Any:
-        """numba would divide to count the turns, which also hides the index's sign from LLVM."""
+        """numba would divide to count the turns, which also hides the index's sign from LLVM.
+
+        So, as with bounds, nothing checks for a step of 0 or an index that overflows. And an
+        iterator that a `for` has advanced cannot be handed on, since its count is not kept.
+        """
         builder, models = self.builder, self.context.data_model_manager
         given, model = models[types.range_state64_type], models[types.range_iter64_type]
         members = {name: given.get(builder, bounds, name) for name in ("stop", "step")}
