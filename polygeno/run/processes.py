@@ -1,4 +1,8 @@
-"""An ordered `map` over forked processes, for long files: threads would queue for Python's lock."""
+"""An ordered `map` over forked processes, for long files: threads would queue for Python's lock.
+
+The parent's work is serial, and a ProcessPoolExecutor would pass each task through two more of its
+threads.
+"""
 
 import io
 import mmap
@@ -7,23 +11,22 @@ import os
 import pickle
 import signal
 import threading
-from collections import deque
+import traceback
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
-from itertools import cycle, islice
-from typing import Any, TypeVar
+from contextlib import ExitStack, contextmanager
+from multiprocessing.connection import Connection, wait
+from typing import Any, TypeVar, cast
 
 from polygeno.core.errors import PolygenoError
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_QUEUED_PER_PROCESS = 4
-# Of shared memory for each queued result. Through a pipe, the bytes of the output would keep the
+# Tasks that a process has in hand, and those for each process that may be ahead of the caller.
+_IN_HAND, _AHEAD = 2, 4
+# Of shared memory for each of those. Through a pipe, the bytes of the output would keep the
 # parent busier than any worker on a large node.
 _SLOT_BYTES = 4 << 20
-_inherited: list[tuple[Callable[[Any], Any], list[memoryview]]] = []
 
 
 class _Sender(pickle.Pickler):
@@ -55,50 +58,79 @@ class _Receiver(pickle.Unpickler):
 def map_in_processes(
     processes: int, function: Callable[[Item], Result], items: Iterable[Item]
 ) -> Iterator[Result]:
-    """Items and results are pickled. `function` is not, and what it changes stays in its process.
+    """Results are pickled, as are items, which must be small. What `function` changes is lost.
 
     A memoryview of bytes in a result is only lent, until the next result is asked for.
     No other thread may be at work. Where processes cannot be had, this raises an OSError.
     """
-    queued = _QUEUED_PER_PROCESS * processes
-    slots = [memoryview(mmap.mmap(-1, _SLOT_BYTES)) for _ in range(queued + 1)]
-    tasks = zip(cycle(range(len(slots))), items)
+    slots = [memoryview(mmap.mmap(-1, _SLOT_BYTES)) for _ in range(_AHEAD * processes)]
+    with ExitStack() as cleanup:
+        in_hand = {_start(function, slots, cleanup): 0 for _ in range(processes)}
+        tasks, handed_out, turn = enumerate(items), 0, 0
+        messages: dict[int, bytes] = {}
+        while True:
+            freest = min(in_hand, key=in_hand.__getitem__)
+            has_room = in_hand[freest] < _IN_HAND and handed_out < turn + len(slots)
+            if has_room and (task := next(tasks, None)):
+                with _of_a_worker():
+                    freest.send(task)
+                in_hand[freest] += 1
+                handed_out += 1
+            elif turn in messages:
+                result, error = _Receiver(messages.pop(turn), slots[turn % len(slots)]).load()
+                if error:
+                    raise error
+                yield result
+                turn += 1
+            elif turn == handed_out:
+                return
+            else:
+                for worker in cast(list[Connection], wait(in_hand)):
+                    with _of_a_worker():
+                        messages.update([worker.recv()])
+                    in_hand[worker] -= 1
+
+
+@contextmanager
+def _of_a_worker() -> Iterator[None]:
     try:
-        context = multiprocessing.get_context("fork")
-        pool = ProcessPoolExecutor(processes, context, _start, (function, slots))
-    except NotImplementedError as error:  # the system has no semaphores
-        raise OSError(str(error)) from None
-    try:
-        queue = deque(pool.submit(_call, *task) for task in islice(tasks, queued))
-        while queue:
-            message, slot = queue.popleft().result()
-            queue.extend(pool.submit(_call, *task) for task in islice(tasks, 1))
-            yield _Receiver(message, slots[slot]).load()
-    except BrokenProcessPool:
+        yield
+    except (EOFError, OSError):
         raise PolygenoError(
             "a worker was killed, most likely for want of memory; ask for more, or use fewer "
             "--threads"
         ) from None
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
-def _start(function: Callable[[Any], Any], slots: list[memoryview]) -> None:
-    _inherited.append((function, slots))
+def _start(function: Callable[..., Any], slots: list[memoryview], cleanup: ExitStack) -> Connection:
+    ours, theirs = map(cleanup.enter_context, multiprocessing.Pipe())
+    context = multiprocessing.get_context("fork")
+    process = context.Process(target=_serve, args=(theirs, function, slots), daemon=True)
+    process.start()
+    cleanup.callback(process.join)
+    cleanup.callback(process.kill)
+    theirs.close()  # or its death would go unheard
+    return ours
+
+
+def _serve(parent: Connection, function: Callable[..., Any], slots: list[memoryview]) -> None:
     # The parent alone answers signals, and then leaves without a word to its workers.
     signal.set_wakeup_fd(-1)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     threading.Thread(target=_end_with_parent, daemon=True).start()
+    while True:
+        number, item = parent.recv()
+        try:
+            outcome: tuple[Any, Exception | None] = function(item), None
+        except Exception as error:
+            error.add_note(traceback.format_exc())  # pickling drops it
+            outcome = None, error
+        _Sender(message := io.BytesIO(), slots[number % len(slots)]).dump(outcome)
+        parent.send((number, message.getvalue()))
 
 
 def _end_with_parent() -> None:
     if parent := multiprocessing.parent_process():
         parent.join()
         os._exit(1)
-
-
-def _call(slot: int, item: Any) -> tuple[bytes, int]:
-    (function, slots), message = _inherited[-1], io.BytesIO()
-    _Sender(message, slots[slot]).dump(function(item))
-    return message.getvalue(), slot

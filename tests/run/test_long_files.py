@@ -1,6 +1,7 @@
 """With --threads a long file is shared out to processes, and nothing may show it."""
 
 import gzip
+import multiprocessing
 import os
 import signal
 import subprocess
@@ -119,9 +120,9 @@ def test_a_file_that_cannot_be_divided_is_read_by_threads(tmp_path, forks, chang
 
 def test_threads_serve_where_there_can_be_no_processes(tmp_path, forks, monkeypatch):
     def refuse(*_):
-        raise NotImplementedError("no semaphores")
+        raise BlockingIOError("too many processes")
 
-    monkeypatch.setattr(processes, "ProcessPoolExecutor", refuse)
+    monkeypatch.setattr(os, "fork", refuse)
     text = panel_text(300).encode()
     assert outcome(tmp_path, text, 2, *PLAIN) == outcome(tmp_path, text, 1, *PLAIN)
 
@@ -135,6 +136,18 @@ def test_any_part_of_a_text_is_read(tmp_path, form):
         seekable = SeekableText(file.fileno(), "text")
         for start, stop in (random.integers(0, 60, (300, 2)) * 100).tolist():
             assert seekable.read(start, stop) == text[start:stop]
+
+
+def test_a_fault_comes_in_its_turn_and_leaves_no_process():
+    def inverse(number):
+        time.sleep(0.05 * (number == 2))
+        return 1 / (number - 3)
+
+    results = processes.map_in_processes(3, inverse, range(50))
+    assert [next(results) for _ in range(3)] == [-1 / 3, -1 / 2, -1]
+    with pytest.raises(ZeroDivisionError):
+        next(results)
+    assert not multiprocessing.active_children()
 
 
 def test_a_killed_worker_is_one_line():
