@@ -105,10 +105,8 @@ class ShortLower(Lower):
         function = getattr(self.typeof(expr.func.name), "typing_key", None)
         kinds = [self.typeof(each.name) for each in expr.args]
         if function is len and isinstance(kinds[0], types.Array) and kinds[0].ndim:
-            length = by_axis(context, builder, kinds[0], self.loadvar(expr.args[0].name), "shape")[
-                0
-            ]
-            return context.cast(builder, length, types.intp, wanted)
+            shape = by_axis(context, builder, kinds[0], self.loadvar(expr.args[0].name), "shape")
+            return context.cast(builder, shape[0], types.intp, wanted)
         if function is range and wanted == types.range_state64_type and not expr.vararg:
             given = [
                 context.cast(builder, self.loadvar(each.name), kind, types.int64)

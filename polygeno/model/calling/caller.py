@@ -12,7 +12,7 @@ from polygeno.core.arrays import (
     row_offsets,
 )
 from polygeno.model.calling.estimates import HIGH_PMIS, estimates, optional_tags
-from polygeno.model.calling.statistics import best_genotypes, phred
+from polygeno.model.calling.statistics import best_genotypes, mean_copies, phred
 from polygeno.model.fitting.chunks import ChunkFitter, Fitted
 from polygeno.model.fitting.engine import SiteFits
 from polygeno.model.genotypes import allele_copies, count_genotypes
@@ -117,7 +117,7 @@ class Caller:
         for ploidy, chosen in zip(ploidies, columns, strict=True):
             modelled = int(self._model.modelled_ploidy(np.array(ploidy)))
             copies = self._copies(alleles, modelled, posterior.shape[1]) * (ploidy / modelled)
-            dosage[..., chosen] = np.einsum("ag,sgi->sai", copies, posterior[..., chosen])
+            dosage[..., chosen] = mean_copies(copies, posterior[..., chosen])
         posterior = self._model.called_posterior(posterior, alleles)
         # An unsequenced parent may have more genotypes than any sample.
         posterior = posterior[:, : count_genotypes(ploidies[-1], alleles)]

@@ -22,5 +22,16 @@ def best_genotypes(posterior: Floats32) -> tuple[Ints32, Floats32]:
     return genotype, p_wrong
 
 
+def mean_copies(copies: Floats32, posterior: Floats32) -> Floats32:
+    """[site, allele, sample] from copies[allele, genotype].
+
+    numpy's own sums take another order for a lone sample, whose last digit could then differ.
+    """
+    means = np.zeros((len(copies), len(posterior), posterior.shape[2]), np.float32)
+    for allele, genotype in np.argwhere(copies).tolist():
+        means[allele] += copies[allele, genotype] * posterior[:, genotype]
+    return means.swapaxes(0, 1)
+
+
 def phred(p_wrong: Floats32 | Floats) -> Floats:
     return np.abs(10 * np.log10(np.maximum(p_wrong, 10 ** (-MAX_QUALITY / 10))))
