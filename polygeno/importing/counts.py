@@ -17,7 +17,7 @@ MISSING_WORDS = ("", ".", "-", "na", "n/a", "#n/a", "nan", "null")
 # R writes 100000 as 1e+05. Excel's 3.10E+01 is whole too, but its 1.23E+06 has lost digits. Three
 # digits after a point or a comma may be decimals or thousands, so are refused too.
 _WHOLE = re.compile(r"(\d{1,15})(?:[.,](?:0{0,2}|0{4,}))?|(\d(?:\.\d+)?e\+?\d\d?)", re.ASCII)
-_FROM_EXCEL = re.compile(r"\d\.(\d+)E\+(\d\d)", re.ASCII)
+_FROM_EXCEL = re.compile(r"\d(?:\.(\d+))?E\+(\d\d)", re.ASCII)
 
 
 class CountedMarker(NamedTuple):
@@ -41,7 +41,7 @@ def two_rows_each(names: Sequence[str]) -> list[CountedMarker]:
 
 def whole_number(text: str) -> int | None:
     """As a spreadsheet, R or pandas may spell it."""
-    if (match := _FROM_EXCEL.fullmatch(text)) and len(match[1]) >= int(match[2]):
+    if (match := _FROM_EXCEL.fullmatch(text)) and len(match[1] or "") >= int(match[2]):
         text = text.lower()
     if not (match := _WHOLE.fullmatch(text)):
         return None

@@ -118,7 +118,7 @@ def test_more_microhaplotypes_than_a_record_takes_lose_the_rarest(imported, capl
         ("sample,m1,m2,m3\na,10,5,0\nDésirée,0,NA,100000\n", TOTAL),
         (TOTAL, REF, "--counts", "total,ref"),
         ('"a" "Désirée"\n"m1" 10 0\n"m2" 5 NA\n"m3" 0 1e+05\n', TOTAL, "--rows", "markers"),
-        ("marker,a,Désirée\nm1,1.00E+01,0.00E+00\nm2,5.0E+00,\nm3,0,1.00000E+05\n", TOTAL),
+        ("marker,a,Désirée\nm1,1.00E+01,0.00E+00\nm2,5E+00,\nm3,0,1.00000E+05\n", TOTAL),
         (",marker,a,Désirée\n0,m1,10.0,0.0\n1,m2,5.0,\n2,m3,0.0,100000.0\n", TOTAL),
         ("marker,chr,pos,a,Désirée\nm1,1,7,10,0\nm2,1,8,5,NA\nm3,1,9,0,100000\n", TOTAL),
         (("Counts\n\n" + REF.replace(",", ";")).replace("\n", "\r\n").encode("utf-16"), TOTAL),
