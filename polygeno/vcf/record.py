@@ -11,7 +11,7 @@ from polygeno.vcf.streams import decode, shorten
 CHROM, POS, ID, REF, ALT, QUAL, FILTER, INFO, FORMAT, SAMPLES = range(10)
 # Stand-ins for "any other allele", which are not alleles to count.
 PLACEHOLDERS = ("<*>", "<NON_REF>", "<X>")
-_LONGEST_POSITION = 18  # digits
+LONGEST_POSITION = 18  # digits
 
 
 class Record:
@@ -40,7 +40,7 @@ class Record:
         if len(columns) <= INFO:
             raise self.wrong_width(f"at least {len(FIXED_COLUMNS) - 1}")
         position = columns[POS]
-        if not position.isdigit() or len(position) > _LONGEST_POSITION:
+        if not position.isdigit() or len(position) > LONGEST_POSITION:
             raise self.fault(f"POS is '{shorten(decode(position))}', but must be a whole number")
         if not columns[CHROM]:
             raise self.fault("CHROM is empty; name the contig")

@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polygeno.core.arrays import Ints, row_offsets
+from polygeno.core.arrays import Bools, Ints, row_offsets
 from polygeno.core.errors import PolygenoError
 from polygeno.core.mapping import Map
 from polygeno.files.seekable import SeekableText
+from polygeno.vcf.read.routine import routine_lines
 from polygeno.vcf.read.sisters import runs
 from polygeno.vcf.read.survey import Survey
 from polygeno.vcf.record import Record, tidy
@@ -105,7 +106,9 @@ class Stretches:
             begin = first if start == first else self._cut(start)
             return self._survey_piece(begin, self._cut(start + PIECE_BYTES), survey)
 
-        for piece in in_processes(survey_piece, range(first, self._text.size, PIECE_BYTES)):
+        starts = range(first, self._text.size, PIECE_BYTES)
+        routine_lines(b"")  # or each process would compile or load it
+        for piece in in_processes(survey_piece, starts):
             for text, number in piece.telling:
                 survey.add(Record(text, self._name, line + number))
             survey.records += int(piece.stretches[:, _RECORDS].sum()) - len(piece.telling)
@@ -144,8 +147,13 @@ class Stretches:
 
     def _survey_piece(self, start: int, stop: int, survey: Survey) -> _Surveyed:
         """In a process whose `survey` is a copy that has seen earlier pieces at most."""
-        lines = io.BytesIO(self._text.read(start, stop)).readlines()
-        records = self._records_of(lines, 0)
+        text = self._text.read(start, stop)
+        starts, routine = routine_lines(text)
+        # The last of a row of routine lines has the position that the next must follow.
+        read = np.flatnonzero(~(routine & np.append(routine[1:], False)))
+        places = zip(read.tolist(), starts[read].tolist(), starts[read + 1].tolist(), strict=True)
+        lines = ((number, tidy(text[begin:end])) for number, begin, end in places)
+        records = [Record(line, self._name, number) for number, line in lines if line]
         telling, furthest = {0, len(records) - 1}, 0
         for index, record in enumerate(records):
             reached = survey.last_position
@@ -155,12 +163,18 @@ class Stretches:
         chosen = [
             records[index] for index in sorted(telling | {furthest}) if 0 <= index < len(records)
         ]
-        starts = start + row_offsets(_lengths(lines))
-        line_of = np.array([record.line_number for record in records], np.int64)
-        text_before = row_offsets(_lengths(map(Record.text, records)))
-        edges = row_offsets(_lengths(runs(records)))
-        first, last = line_of[edges[:-1]], line_of[edges[1:] - 1]
-        stretches = np.column_stack(
-            [starts[first], starts[last + 1], first, np.diff(edges), np.diff(text_before[edges])]
-        )
-        return _Surveyed(stretches, len(lines), [(r.text(), r.line_number) for r in chosen])
+        stretches = _stretches(start + starts, routine, records)
+        return _Surveyed(stretches, len(routine), [(r.text(), r.line_number) for r in chosen])
+
+
+def _stretches(starts: Ints, routine: Bools, records: list[Record]) -> Ints:
+    """[run, field of Stretch]. Lines that are not among `records` are routine or empty."""
+    line_of = np.array([record.line_number for record in records], np.int64)
+    sizes, opens_run = (np.diff(starts) - len(b"\n")) * routine, routine.copy()
+    sizes[line_of] = _lengths(map(Record.text, records))
+    opens_run[line_of[row_offsets(_lengths(runs(records)))[:-1]]] = True
+    filled = np.flatnonzero(sizes)
+    edges = np.append(np.flatnonzero(opens_run[filled]), len(filled))
+    first, last = filled[edges[:-1]], filled[edges[1:] - 1]
+    size = np.diff(row_offsets(sizes[filled])[edges])
+    return np.column_stack([starts[first], starts[last + 1], first, np.diff(edges), size])
