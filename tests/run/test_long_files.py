@@ -191,3 +191,16 @@ def test_lent_bytes_arrive_whole_however_large_and_many(monkeypatch):
         time.sleep(0.002)  # the workers run as far ahead as they may
         assert lent == views(seed)
     assert seed == 59
+
+
+def test_output_that_is_dropped_from_the_cache_is_whole(tmp_path, monkeypatch):
+    text, advised = panel_text(600).encode(), []
+    usual = outcome(tmp_path, text, 1, *PLAIN)
+
+    def advise(*arguments, real=os.posix_fadvise):
+        advised.append(real(*arguments))
+        raise OSError("as a file system may")
+
+    monkeypatch.setattr("polygeno.vcf.write.sink._MOST_CACHED", 1000)
+    monkeypatch.setattr(os, "posix_fadvise", advise)
+    assert outcome(tmp_path, text, 1, *PLAIN) == usual and advised
