@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from polygeno.linkage.reference import tuning
-from polygeno.linkage.reference.copying import Copier, Paths, copy_haplotypes
+from polygeno.linkage.reference.copying import Copier, copy_haplotypes, paths_for
 from polygeno.linkage.reference.haplotypes import phase_panel
 from polygeno.linkage.reference.windows import REACH, cut_windows
 
@@ -43,10 +43,7 @@ def test_the_sampler_finds_the_exact_posterior(from_one_parent):
     weight = np.full((2, states), 1 / states, np.float32)
     homologs = np.array([[0, states * from_one_parent]] * 2)
     given = Copier(alt, np.arange(states), weight, homologs, distance, likelihood, seen)
-    tables = np.empty((2, 4, states), np.float32)
-    paths = Paths(
-        np.empty((2, 4), np.int64), np.empty((2, 4)), *tables, *np.empty((2, 4)), np.empty(3)
-    )
+    paths = paths_for(given)
     priors = np.zeros((sites, 3))
     for seed in range(3000):
         copy_haplotypes(given, paths, priors, np.linspace(0.5, 1.5, 9).clip(max=1), 4, 1.0, seed)
@@ -76,3 +73,26 @@ def test_windows_follow_from_the_records_nearby():
     moved = {(w.whole.start + first, w.whole.stop + first, w.seed) for w in part}
     needed = [w for w in whole if w.own.stop > 9000 and w.own.start < 11_000]
     assert {(w.whole.start, w.whole.stop, w.seed) for w in needed} <= moved
+
+
+@pytest.mark.parametrize(("ploidy", "sites", "states"), [(1, 1, 1), (4, 16, 32), (6, 37, 21)])
+def test_the_last_chromosome_is_filtered_given_the_others(ploidy, sites, states):
+    random, power, rate = np.random.default_rng(3), 0.6, 2.0
+    alt = random.uniform(0.01, 0.99, (sites, states)).astype(np.float32)
+    likelihood = 10 ** random.uniform(-4, 0, (sites, ploidy + 1))
+    weight = random.dirichlet(np.ones(states), ploidy).astype(np.float32)
+    seen, homologs = np.arange(sites), np.zeros((ploidy, 2), np.int64)
+    given = Copier(alt, np.arange(states), weight, homologs, 0.1 * seen, likelihood, seen)
+    paths = paths_for(given)
+    copy_haplotypes(given, paths, np.zeros_like(likelihood), np.full(2, power), 0, rate, 1)
+
+    assert 0 <= paths.state.min() <= paths.state.max() < states
+    forward, stay = weight[-1], np.exp(-0.1 * rate)
+    for site in seen:
+        others = np.ones(1)
+        for chance in alt[site, paths.state[:-1, site]]:
+            others = np.convolve(others, [1 - chance, chance])
+        odds = (others @ likelihood[site, 1:] / (others @ likelihood[site, :-1])) ** power
+        forward = (stay * forward + (1 - stay) * weight[-1]) * (1 + (odds - 1) * alt[site])
+        forward /= forward.sum()
+        assert paths.forward[site, :states] / paths.total[site] == pytest.approx(forward, rel=1e-3)

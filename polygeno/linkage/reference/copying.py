@@ -5,12 +5,16 @@ individual has reads. The likelihood starts flattened, so that no first guess is
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from polygeno.core.arrays import Floats, Floats32, Ints
-from polygeno.jit.compiling import inlined, kernel
+from polygeno.jit import lanemath
+from polygeno.jit.alignment import padded_zeros
+from polygeno.jit.compiling import inlined, lanes_kernel
+from polygeno.jit.lanes import WIDTH, aligned_zeros, load, splat, store, total
 from polygeno.linkage.reference import tuning
 
 
@@ -28,13 +32,32 @@ class Copier(NamedTuple):
 
 
 class Paths(NamedTuple):
+    """Rows in single precision are lengthened to whole lanes, with states of no weight."""
+
     state: Ints  # [chromosome, step] or -1 before it is first drawn
-    chance: Floats  # [chromosome, step] of ALT
+    chance: Floats32  # [chromosome, step] of ALT
+    likelihood: Floats32  # [dosage, step]
+    odds: Floats32  # [step] by which the reads favour ALT on the chromosome in hand
+    weight: Floats32  # [chromosome, state]
     alt: Floats32  # [step, state]
     forward: Floats32  # [step, state]
     total: Floats  # [step] of `forward`
     switch: Floats  # [step] the chance of a new draw before it
     dosages: Floats  # [dosage]
+    others: Floats32  # [dosage, lane] of the other chromosomes
+
+
+def paths_for(given: Copier) -> Paths:
+    (ploidy, states), steps = given.weight.shape, len(given.seen)
+    table = partial(padded_zeros, dtype=np.float32)
+    likelihood, weight = table(ploidy + 1, steps), table(ploidy, states)
+    likelihood[:, :steps], likelihood[:, steps:] = given.likelihood[given.seen].T, 1
+    weight[:, :states] = given.weight
+    return Paths(
+        np.empty((ploidy, steps), np.int64), table(ploidy, steps), likelihood, table(steps), weight,
+        table(steps, states), table(steps, states), np.empty(steps), np.empty(steps),
+        np.empty(ploidy + 1), aligned_zeros(ploidy),
+    )  # fmt: skip
 
 
 @inlined
@@ -46,31 +69,50 @@ def _add_chromosome(dosages: Floats, before: int, chance: float) -> None:
 
 
 @inlined
-def _filter(given: Copier, paths: Paths, c: int, power: float) -> None:
-    ploidy, weight, dosages = len(given.weight), given.weight[c], paths.dosages
-    for step in range(len(given.seen)):
-        dosages[0] = 1
+def _weigh_reads(paths: Paths, c: int, power: float) -> None:
+    """Given the other chromosomes, the steps are independent, and so go in lanes."""
+    ploidy, others = len(paths.chance), paths.others
+    for step in range(0, len(paths.odds), WIDTH):
+        store(1, others, 0, 0)
         for other in range(ploidy - 1):
-            _add_chromosome(dosages, other, paths.chance[other + (other >= c), step])
-        if_ref = if_alt = 0.0
+            chance, carried = load(paths.chance, other + (other >= c), step), splat(0)
+            for g in range(other + 1):
+                before = load(others, g, 0)
+                store(carried + before * (1 - chance), others, g, 0)
+                carried = before * chance
+            store(carried, others, other + 1, 0)
+        if_ref = if_alt = splat(0)
         for g in range(ploidy):
-            if_ref += dosages[g] * given.likelihood[given.seen[step], g]
-            if_alt += dosages[g] * given.likelihood[given.seen[step], g + 1]
-        odds = if_alt / if_ref if power == 1 else (if_alt / if_ref) ** power
-        low, slope = np.float32(1 / (1 + odds)), np.float32((odds - 1) / (odds + 1))
-        jump = np.float32(paths.switch[step])
-        stay = np.float32((1 - paths.switch[step]) / paths.total[step - 1] if step else 0)
-        row, alt, total = paths.forward[step], paths.alt[step], np.float32(0)
-        before = paths.forward[step - 1] if step else weight
-        for m in range(len(row)):
-            row[m] = (before[m] * stay + jump * weight[m]) * (low + slope * alt[m])
-        for other in range(ploidy):
-            taken = paths.state[other, step]
-            if other != c and given.homologs[c, 0] <= taken < given.homologs[c, 1]:
-                row[taken] = 0
-        for m in range(len(row)):
-            total += row[m]
-        paths.total[step] = total
+            if_ref += load(others, g, 0) * load(paths.likelihood, g, step)
+            if_alt += load(others, g, 0) * load(paths.likelihood, g + 1, step)
+        odds = if_alt / if_ref
+        store(odds if power == 1 else lanemath.exp(power * lanemath.log(odds)), paths.odds, step)
+
+
+@inlined
+def _filter(given: Copier, paths: Paths, c: int) -> None:
+    forward, states = paths.forward, paths.forward.shape[1]
+    for step in range(len(given.seen)):
+        odds = float(paths.odds[step])
+        low, slope = splat(1 / (1 + odds)), splat((odds - 1) / (odds + 1))
+        jump = splat(paths.switch[step])
+        stay = splat((1 - paths.switch[step]) / paths.total[step - 1] if step else 0.0)
+        mass, before = splat(0), max(step - 1, 0)
+        for m in range(0, states, WIDTH):
+            reached = load(forward, before, m) * stay + jump * load(paths.weight, c, m)
+            reached *= low + slope * load(paths.alt, step, m)
+            store(reached, forward, step, m)
+            mass += reached
+        if given.homologs[c, 0] < given.homologs[c, 1]:
+            for other in range(len(paths.state)):
+                taken = paths.state[other, step]
+                if other != c and given.homologs[c, 0] <= taken < given.homologs[c, 1]:
+                    forward[step, taken] = 0
+            # Summed anew, since what was taken may have been nearly all.
+            mass = splat(0)
+            for m in range(0, states, WIDTH):
+                mass += load(forward, step, m)
+        paths.total[step] = total(mass)
 
 
 @inlined
@@ -85,7 +127,7 @@ def _draw_path(given: Copier, paths: Paths, c: int) -> int:
             is_new = np.random.random() * (stay + jump) < jump
         if is_new:
             left, state, draws = np.random.random() * paths.total[step] - row[0], 0, draws + 1
-            while left >= 0 and state < len(row) - 1:
+            while left >= 0 and state < len(given.haplotype) - 1:
                 state += 1
                 left -= row[state]
         paths.state[c, step], paths.chance[c, step] = state, paths.alt[step, state]
@@ -109,14 +151,14 @@ def _add_priors(given: Copier, paths: Paths, priors: Floats) -> None:
             left = given.alt[site, given.haplotype[paths.state[c, step]]]
             right = given.alt[site, given.haplotype[paths.state[c, later]]]
             _add_chromosome(dosages, c, left + share * (right - left))
-        total = 0.0
+        evidence = 0.0
         for g in range(len(dosages)):
-            total += dosages[g] * given.likelihood[site, g]
+            evidence += dosages[g] * given.likelihood[site, g]
         for g in range(len(dosages)):
-            priors[site, g] += dosages[g] / total
+            priors[site, g] += dosages[g] / evidence
 
 
-@kernel
+@lanes_kernel
 def copy_haplotypes(
     given: Copier, paths: Paths, priors: Floats, powers: Floats, counted: int, rate: float,
     seed: int,
@@ -128,14 +170,13 @@ def copy_haplotypes(
     np.random.seed(seed)
     seen, distance, (ploidy, states) = given.seen, given.distance, given.weight.shape
     for step in range(len(seen)):
-        alt, mean = given.alt[seen[step]], np.float32(0)
         for m in range(states):
-            paths.alt[step, m] = alt[given.haplotype[m]]
+            paths.alt[step, m] = given.alt[seen[step], given.haplotype[m]]
         for c in range(ploidy):
-            mean = np.float32(0)
-            for m in range(states):
-                mean += paths.alt[step, m] * given.weight[c, m]
-            paths.state[c, step], paths.chance[c, step] = -1, mean
+            mean = splat(0)
+            for m in range(0, states, WIDTH):
+                mean += load(paths.alt, step, m) * load(paths.weight, c, m)
+            paths.state[c, step], paths.chance[c, step] = -1, total(mean)
     for sweep in range(len(powers)):
         power, draws = powers[sweep], 0
         paths.switch[0] = 1
@@ -144,7 +185,8 @@ def copy_haplotypes(
                 rate * (distance[seen[step - 1]] - distance[seen[step]])
             )
         for c in range(ploidy):
-            _filter(given, paths, c, power)
+            _weigh_reads(paths, c, power)
+            _filter(given, paths, c)
             draws += _draw_path(given, paths, c)
         if sweep >= len(powers) - counted:
             _add_priors(given, paths, priors)

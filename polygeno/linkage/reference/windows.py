@@ -16,7 +16,7 @@ from polygeno.core.panel_calls import PanelCalls
 from polygeno.linkage.dosages import moments, normalised
 from polygeno.linkage.haplotypes.screening import ld_score_of, loci_of
 from polygeno.linkage.reference import tuning
-from polygeno.linkage.reference.copying import Copier, Paths, copy_haplotypes
+from polygeno.linkage.reference.copying import Copier, copy_haplotypes, paths_for
 from polygeno.linkage.reference.haplotypes import Haplotypes, phase_panel
 from polygeno.linkage.segments import Spacing, find_cuts, place_keys
 from polygeno.linkage.tuning import FEWEST_LOCI, LEAST_LD_SCORE, LEAST_LIKELIHOOD
@@ -157,13 +157,8 @@ class HaplotypeCopier:
                 others = tuning.NOT_OF_PARENT if stop else 1
                 row[len(homologs) :] = others / (len(states) - len(homologs))
                 row[start:stop] = (1 - others) / max(stop - start, 1)
-            paths = Paths(
-                np.empty((ploidy, len(steps)), np.int64), np.empty((ploidy, len(steps))),
-                np.empty((len(steps), len(states)), np.float32),
-                np.empty((len(steps), len(states)), np.float32),
-                np.empty(len(steps)), np.empty(len(steps)), np.empty(ploidy + 1),
-            )  # fmt: skip
             given = Copier(alt, states, weight, ranges, haplotypes.distance, likelihood, steps)
+            paths = paths_for(given)
             rate = copy_haplotypes(
                 given, paths, priors, powers, counted, rate, int(random.integers(2**31))
             )
