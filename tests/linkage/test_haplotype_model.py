@@ -12,7 +12,7 @@ from polygeno.linkage.haplotypes.founders import FounderModel, _are_enough, _Fit
 from polygeno.linkage.haplotypes.mosaic import Mosaic, Sites
 from polygeno.linkage.haplotypes.pooling import fit_exponents, with_fallback
 from polygeno.linkage.haplotypes.screening import find_loci, ld_score
-from polygeno.linkage.tuning import MISCOPY
+from polygeno.linkage.haplotypes.tuning import MISCOPY
 from polygeno.model.fitting.chunks import ChunkFitter
 from polygeno.model.learned import Learned
 from polygeno.model.settings import Settings

@@ -40,7 +40,7 @@ def test_a_panel_gets_fewer_wrong_calls_honest_probabilities_and_better_imputati
 
 def test_many_samples_are_fitted_in_groups(panel, tmp_path, monkeypatch):
     reads, truth = panel
-    monkeypatch.setattr(tuning, "LARGEST_GROUP", 200)
+    monkeypatch.setattr("polygeno.linkage.haplotypes.tuning.LARGEST_GROUP", 200)
     plain, linked = (
         score(fit(tmp_path, reads, *TETRAPLOID, *o), truth) for o in ([], ["--linkage"])
     )

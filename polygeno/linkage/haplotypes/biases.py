@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from polygeno.core.arrays import Floats, Floats32, Ints
-from polygeno.linkage import tuning
 from polygeno.linkage.evidence import Evidence, Refitter
 from polygeno.linkage.families.scope import settled_parents
+from polygeno.linkage.haplotypes import tuning
 from polygeno.linkage.haplotypes.mosaic import Mosaic
 from polygeno.linkage.haplotypes.pooling import softened, with_fallback
 from polygeno.model.fitting.chunks import ChunkFitter

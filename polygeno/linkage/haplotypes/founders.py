@@ -11,10 +11,10 @@ import numpy as np
 from numpy.random import Generator
 
 from polygeno.core.arrays import UNKNOWN, Bools, Floats32
-from polygeno.linkage import tuning
 from polygeno.linkage.dosages import from_logs, log_ratio, moments, normalised
 from polygeno.linkage.evidence import Evidence, Refitter
 from polygeno.linkage.families.scope import settled_parents
+from polygeno.linkage.haplotypes import tuning
 from polygeno.linkage.haplotypes.biases import BiasSearch
 from polygeno.linkage.haplotypes.mosaic import Mosaic, Sites, curvature_of
 from polygeno.linkage.haplotypes.pooling import (
@@ -25,6 +25,7 @@ from polygeno.linkage.haplotypes.pooling import (
     with_fallback,
 )
 from polygeno.linkage.haplotypes.screening import find_loci, ld_score
+from polygeno.linkage.tuning import FEWEST_LOCI, LEAST_GAIN, LEAST_LD_SCORE, MOST_FOUNDERS
 from polygeno.model.fitting.chunks import ChunkFitter
 
 
@@ -105,16 +106,16 @@ class FounderModel:
         self, evidence: Evidence, fallback: Floats32, seed: int
     ) -> tuple[Evidence, Floats32] | None:
         """Return the refitted evidence and the priors, or None unless they beat `fallback`."""
-        if len(fallback) < tuning.FEWEST_LOCI:
+        if len(fallback) < FEWEST_LOCI:
             return None
-        if ld_score(evidence._replace(prior=fallback)) < tuning.LEAST_LD_SCORE:
+        if ld_score(evidence._replace(prior=fallback)) < LEAST_LD_SCORE:
             return None
         sites, random = self._describe(evidence), np.random.default_rng(seed)
         covered = evidence.reads.any(axis=1)
         share = min(tuning.MOST_HELD_OUT / covered.sum(), tuning.MOST_HELD_OUT_SHARE)
         held_out = (random.random(covered.shape) < share)[sites.locus]
         held_out[:, self._parents] = False
-        if sites.locus[-1] + 1 < tuning.FEWEST_LOCI or not (scored := held_out & covered).any():
+        if sites.locus[-1] + 1 < FEWEST_LOCI or not (scored := held_out & covered).any():
             return None
 
         evidence, fits = self._fit_in_turn(evidence, _Segment(sites, fallback, held_out, random))
@@ -130,7 +131,7 @@ class FounderModel:
         usual = np.array([1 / len(fits)] * len(fits) + [0] * len(others))
         exponents = fit_exponents(trials, likelihood, allowed, usual)
         gains = log_ratio(pooled(trials, exponents, allowed), _cells(fallback, scored), likelihood)
-        if not gains.sum() > max(tuning.LEAST_SUPPORT, tuning.LEAST_GAIN * gains.size):
+        if not gains.sum() > max(tuning.LEAST_SUPPORT, LEAST_GAIN * gains.size):
             return None
 
         exponents *= _calibration(len(self._ploidy))
@@ -150,7 +151,7 @@ class FounderModel:
                 plan = tuning.FOUNDERS
             pairs = round(plan[turn % len(plan)] / 2 * max(int(self._ploidy.max()), 4) / 4)
             spare = tuning.FOUNDERS_OF_PEDIGREE[turn % len(tuning.FOUNDERS_OF_PEDIGREE)]
-            founders = min(2 * pairs, 2 * round(spare * self._haplotypes / 2), tuning.MOST_FOUNDERS)
+            founders = min(2 * pairs, 2 * round(spare * self._haplotypes / 2), MOST_FOUNDERS)
             # Sides push the founders apart, at the price of a worse optimum where they are untrue.
             keep_sides = turn > 0 and not fits[-1].is_resolved
             is_first = not any(earlier.is_resolved for earlier in fits)

@@ -8,8 +8,8 @@ from numpy.random import Generator
 
 from polygeno.core.arrays import UNKNOWN, Floats, Floats32, Ints
 from polygeno.jit.lanes import WIDTH, aligned_zeros
-from polygeno.linkage import tuning
 from polygeno.linkage.dosages import moments, normalised
+from polygeno.linkage.haplotypes import tuning
 from polygeno.linkage.haplotypes.propagation import (
     CHAIN_COLUMNS,
     Beliefs,
@@ -18,6 +18,7 @@ from polygeno.linkage.haplotypes.propagation import (
     Sweep,
     propagate,
 )
+from polygeno.linkage.tuning import FIRST_SWITCH, FIRST_SWITCHES, LEAST_LIKELIHOOD, PRIOR_SWITCHES
 
 
 def _blocks_of(ploidy: Ints) -> Ints:
@@ -70,7 +71,7 @@ class Mosaic:
             founder_weight=np.zeros((most, founders), np.float32),
             locus=locus,
             emitted=emitted,
-            switch=np.full(locus[-1] + 2, min(tuning.FIRST_SWITCH, tuning.FIRST_SWITCHES / sites)),
+            switch=np.full(locus[-1] + 2, min(FIRST_SWITCH, FIRST_SWITCHES / sites)),
         )
         # The founders, and an individual's chromosomes, are alike until chance tells them apart.
         offset = tuning.FOUNDER_NOISE * random.standard_normal((sites, founders), np.float32)
@@ -123,7 +124,7 @@ class Mosaic:
         given, beliefs = self._given, self._beliefs
         most, founders = given.founder_weight.shape
         blocked = likelihood[:, : most + 1].take(self._members, axis=2)
-        np.add(blocked, tuning.LEAST_LIKELIHOOD, out=given.likelihood)
+        np.add(blocked, LEAST_LIKELIHOOD, out=given.likelihood)
         given.likelihood[..., self._members == UNKNOWN] = 1
         other_side = (np.arange(most)[:, None] + np.arange(founders)) % 2
         given.founder_weight[:] = 1 - 0.999 * keep_sides * other_side
@@ -204,6 +205,6 @@ class Mosaic:
     def _update_switch(self) -> None:
         """Take a step of EM for the chance of a new founder in each interval."""
         switches = self._beliefs.switches[1:-1]
-        chances = self._chromosomes * (1 + tuning.PRIOR_SWITCHES / switches.mean())
-        rate = tuning.SWITCH_DISCOUNT * (switches + tuning.PRIOR_SWITCHES) / chances
+        chances = self._chromosomes * (1 + PRIOR_SWITCHES / switches.mean())
+        rate = tuning.SWITCH_DISCOUNT * (switches + PRIOR_SWITCHES) / chances
         self._given.switch[1:-1] = np.clip(rate, 1e-4, 0.9)

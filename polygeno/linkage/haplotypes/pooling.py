@@ -5,13 +5,14 @@ from collections.abc import Iterable
 import numpy as np
 
 from polygeno.core.arrays import Bools, Floats, Floats32, Ints
-from polygeno.linkage import tuning
 from polygeno.linkage.dosages import TINY, chance_of_reads, from_logs, normalised
+from polygeno.linkage.haplotypes import tuning
+from polygeno.linkage.tuning import SITE_PRIOR_SHARE
 
 
 def softened(predicted: Floats32, prior: Floats32) -> Floats32:
     """Mix in a little of the site's own prior, so that no dosage is ruled out."""
-    return (1 - tuning.SITE_PRIOR_SHARE) * predicted + tuning.SITE_PRIOR_SHARE * prior
+    return (1 - SITE_PRIOR_SHARE) * predicted + SITE_PRIOR_SHARE * prior
 
 
 def floored_log(prior: Floats32) -> Floats32:

@@ -18,7 +18,7 @@ from polygeno.jit.compiling import inlined, kernel
 from polygeno.jit.lanemath import flush_subnormals
 from polygeno.jit.lanes import Lanes, as_lanes, larger, prefetch, smaller, splat, total
 from polygeno.jit.vectormath import exp
-from polygeno.linkage import tuning
+from polygeno.linkage.haplotypes import tuning
 
 # A block's messages[chromosome, founder], from the sites just passed and from those still to come.
 Sides = tuple[Lanes, Lanes]

@@ -3,9 +3,10 @@
 import numpy as np
 
 from polygeno.core.arrays import Floats, Ints
-from polygeno.linkage import tuning
 from polygeno.linkage.dosages import TINY
 from polygeno.linkage.evidence import Evidence
+from polygeno.linkage.haplotypes import tuning
+from polygeno.linkage.tuning import READ_BASES
 
 
 def ld_score(evidence: Evidence) -> float:
@@ -38,7 +39,7 @@ def loci_of(depth: Floats, positions: Ints) -> Ints:
     """Number the loci from depth[site, individual]."""
     locus, first, position = np.zeros(len(depth), np.int64), 0, positions.tolist()
     for site in range(1, len(depth)):
-        shares_reads = position[site] - position[first] <= tuning.READ_BASES and (
+        shares_reads = position[site] - position[first] <= READ_BASES and (
             ((depth[site] - depth[first]) ** 2).sum()
             < (1 - tuning.LEAST_SHARED_READS) * (depth[site] + depth[first]).sum()
         )
