@@ -222,7 +222,7 @@ def _run(
         study = learn_study(chunks, cohort, settings, workers, may_add_parents=not panel)
     sink = ArraySink(_as_arrays)
     tally = Pipeline(source, Genotyper(study, thresholds), workers, panel).run(sink)
-    for warning in tally.panel.warnings():
+    for warning in tally.panel.warnings(cohort, panel.model.member) if panel else ():
         _log.warning(warning)
     return sink.arrays(), study
 

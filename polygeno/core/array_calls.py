@@ -1,11 +1,12 @@
 """A call with no reads, such as an array's, is evidence of a genotype and may be wrong."""
 
+from collections.abc import Sequence
 from functools import cache
 from math import comb
 
 import numpy as np
 
-from polygeno.core.arrays import Floats
+from polygeno.core.arrays import UNKNOWN, Floats, Floats32, Ints
 
 # Each allele of a call is wrong at one of these rates, which have these chances beforehand. The
 # usual one makes 1 % of tetraploid calls wrong.
@@ -28,3 +29,16 @@ def dosages_given_call(ploidy: int, error: float = USUAL_ERROR) -> Floats:
             for called in range(ploidy + 1)
         ]
     )
+
+
+def chances_of_dosages(called: Ints, ploidy: Ints, errors: Sequence[float] = ()) -> Floats32:
+    """Return [site, true dosage, sample] from called[site, sample], or zeros where it is UNKNOWN.
+
+    `errors` has each sample's rate, if that is not the usual one.
+    """
+    rates = np.array(errors or [USUAL_ERROR] * len(ploidy))
+    chances = np.zeros((len(called), ploidy.max() + 1, len(ploidy)), np.float32)
+    for k, rate in {*zip(ploidy.tolist(), rates.tolist(), strict=True)}:
+        own = (ploidy == k) & (rates == rate)
+        chances[:, : k + 1, own] = dosages_given_call(k, rate)[called[:, own]].transpose(0, 2, 1)
+    return chances * (called != UNKNOWN)[:, None]

@@ -3,11 +3,34 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from polygeno.core.arrays import Bools, Floats, Floats32, Ints, Ints32
+from polygeno.core.arrays import Bools, Floats, Floats32, Ints32
 from polygeno.core.sites import VariantKey
 
 # The FILTERs that stay with a site, since they are about the assay and not about a batch.
 SITE_FILTERS = ("Ambiguous", "Paralog", "NullAllele", "PoorFit")
+
+# [variant, member, 2] the homologs that have ALT as bits, or UNKNOWN if they are in doubt; and
+# their phase set, or UNPHASED
+GivenPhases = Ints32
+UNPHASED, MOST_PHASED_PLOIDY = 0, 31
+
+
+class InferredParent(NamedTuple):
+    """A parent in a panel's own run that is none of its samples."""
+
+    name: str
+    place: int  # among that run's parents
+    ploidy: int
+    mates: list[str]  # the other parent of each of its children
+    is_told_apart: bool  # from its mates, whose genotypes its children might as well have got
+    is_linked: bool  # whether that run had --linkage
+
+    def serves(self, mates: set[str], linkage: bool) -> bool:
+        """Say whether its genotypes hold for new children with these mates.
+
+        Otherwise it may have changed places with a mate: at any site, or if linked on any contig.
+        """
+        return self.is_told_apart or (mates <= set(self.mates) and (self.is_linked or not linkage))
 
 
 class PanelCalls(NamedTuple):
@@ -30,5 +53,4 @@ class PanelBatch(NamedTuple):
     # The calls of groups of sites, which are numbered through `variants` and then `joined`.
     groups: Iterable[tuple[list[int], PanelCalls]]
     joined: Sequence[VariantKey] = ()  # the sites that were split among the records
-    # [variant, parent, 2] the homologs that have ALT as bits, or UNKNOWN; and their phase set
-    phases: Ints | None = None
+    phases: GivenPhases | None = None

@@ -10,8 +10,8 @@ from polygeno.core.mapping import Map
 from polygeno.core.unplaced import UNPLACED_CONTIG
 from polygeno.linkage.families.phase_calls import PhaseFields, write_phase_fields
 from polygeno.linkage.haplotypes.screening import loci_of
-from polygeno.linkage.reference.descent import PanelMarkers, ParentFollower, given_phase
-from polygeno.linkage.tuning import FEWEST_GAMETES
+from polygeno.linkage.reference.descent import PanelMarkers, ParentFollower
+from polygeno.linkage.reference.haplotypes import given_phase
 from polygeno.model.reference.fitter import PanelFitter
 from polygeno.panels.site_match import SiteMatch
 from polygeno.panels.store import HAS_TWO, POSITION, ROW, WANTED, PanelStore
@@ -25,20 +25,20 @@ class _ContigSites:
     """The panel's sites with two alleles on one contig. Their arrays stay in the store."""
 
     def __init__(self, store: PanelStore, layout: Ints, fitter: PanelFitter) -> None:
+        member = fitter.panel.member[fitter.pedigree.parents]
         self._store, self._individuals = store, len(fitter.cohort.names)
         self.position, self.rows = layout[:, POSITION], layout[:, ROW]
         self.wanted = layout[:, WANTED] > 0
-        ploidy, is_mixed, minor, depth = fitter.parent_ploidy, [], [], []
+        ploidy, is_mixed, minor, depth, phases = fitter.parent_ploidy, [], [], [], []
         for chunk in _in_chunks(np.arange(len(layout))):
             dosage = store.sites(self.rows[chunk].tolist(), 2).parents.argmax(axis=1)
             is_mixed.append(dosage % ploidy > 0)
+            given = store.given_phases(self.rows[chunk].tolist(), len(fitter.panel.ploidy))
+            phases.append(given[:, member] * (member != UNKNOWN)[:, None])
             minor.append((reads := self._reads(chunk)).min(axis=1).sum(axis=1))
             depth.append(reads.sum(axis=(1, 2)))
         self._minor_reads, self.has_reads = np.concatenate(minor), np.concatenate(depth) > 0
-        phases = store.get("given_phase", self.rows.tolist(), (len(ploidy), 2), np.int64)
-        if not store.has_given_phase:
-            phases[..., 0] = UNKNOWN
-        self._alt_bits = given_phase(phases, np.concatenate(is_mixed))
+        self._alt_bits = given_phase(np.concatenate(phases), np.concatenate(is_mixed))
 
     def _reads(self, sites: Ints) -> np.ndarray:
         return self._store.get("reads", self.rows[sites].tolist(), (2, self._individuals), np.int32)
@@ -69,25 +69,13 @@ class PanelChildren:
 
     def __init__(self, store: PanelStore, fitter: PanelFitter, follower: ParentFollower) -> None:
         self._store, self._fitter, self._follower = store, fitter, follower
-        self._is_alone = follower.has_parents_alone
         self._phase_type: np.dtype | None = None
 
-    @property
-    def leaves_nobody(self) -> bool:
-        """Whether the priors of every sample come from here, and none from copying."""
-        cohort = self._fitter.cohort
-        samples = cohort.individual[~cohort.blank]
-        return self._is_alone and bool(np.isin(samples, self._follower.pedigree.children).all())
-
     def follow(self, map_: Map, give_priors: bool, keep_phase: bool) -> list[float]:
-        """Go through the contigs, once the haplotypes of the whole panel have been copied.
+        """Go through the contigs.
 
         Returns the error rate of the parents' alleles on each contig that could be followed.
         """
-
-        pedigree = self._follower.pedigree
-        gametes = pedigree.gamete_count[pedigree.matings.parents[pedigree.family]]
-        is_large = gametes.max(axis=1) >= FEWEST_GAMETES
 
         def follow_contig(name: str) -> float | None:
             layout = np.concatenate(list(self._store.layout(name)))
@@ -108,8 +96,7 @@ class PanelChildren:
                     priors, phase = self._follower.call(contig.markers(sites), descent)
                     rows = contig.rows[sites].tolist()
                     if give_priors:
-                        is_sure = descent.has_given_phase | (has_reads & is_large) | self._is_alone
-                        self._keep_priors(rows, priors, is_sure)
+                        self._keep_priors(rows, priors, self._follower.settles(descent, has_reads))
                     if keep_phase:
                         self._keep_phase(rows, phase)
             return descent.error
@@ -117,22 +104,14 @@ class PanelChildren:
         contigs = [name for name in self._store.contigs if name != UNPLACED_CONTIG]
         return [error for error in map_(follow_contig, contigs) if error is not None]
 
-    def _copied(self, rows: list[int]) -> Floats32:
-        cohort = self._fitter.cohort
-        shape = int(cohort.ploidy.max()) + 1, len(cohort.names)
-        return self._store.get("linked", rows, shape, np.float32)
-
-    def _keep_priors(self, rows: list[int], priors: Floats32, is_sure: Bools) -> None:
-        """Put the children's priors in place of those from copying, where the phase `is_sure`.
-
-        That takes a parent's phase in the panel, or else the reads of a large family at the site.
-        Elsewhere the panel's other members say more, if it has any.
-        """
-        whole, children = self._copied(rows), self._follower.pedigree.children
-        copied = whole[..., children]
-        is_better = is_sure | ~copied.any(axis=1, keepdims=True)
-        whole[..., children] = np.where(is_better, priors, copied)
-        self._store.put("linked", rows, whole, replace=True)
+    def _keep_priors(self, rows: list[int], priors: Floats32, is_settled: Bools) -> None:
+        """Store priors[site, dosage, child]. Copying may replace those that are not settled."""
+        children, individuals = self._follower.pedigree.children, len(self._fitter.cohort.names)
+        whole = np.zeros((*priors.shape[:2], individuals), np.float32)
+        settled = np.zeros((len(rows), individuals), bool)
+        whole[..., children], settled[:, children] = priors, is_settled
+        self._store.put("linked", rows, whole)
+        self._store.put("settled", rows, settled)
 
     def _keep_phase(self, rows: list[int], phase: PhaseFields) -> None:
         layout = [(name, v.dtype, v.shape[1:]) for name, v in phase._asdict().items()]

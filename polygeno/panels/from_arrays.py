@@ -36,7 +36,7 @@ class ArrayPanel(ReferencePanel):
         self._variants, self._calls = origin.variants, calls
 
     def read(self, cohort: Cohort, settings: Settings, map_: Map) -> None:
-        members, records = self._choose_members(cohort, settings), self._variants
+        (members, _), records = self._choose_members(cohort, settings), self._variants
         dosages = self.model.ploidy.max() + 1
 
         def parse(first: int) -> PanelBatch:

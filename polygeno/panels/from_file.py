@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, nullcontext
 from functools import partial
 
-from polygeno.core.arrays import Cohort
+from polygeno.core.arrays import UNKNOWN, Cohort
 from polygeno.core.mapping import Map
 from polygeno.core.panel_calls import PanelBatch
 from polygeno.core.sites import SiteChunk, VariantKey
@@ -17,9 +17,11 @@ from polygeno.model.settings import Settings
 from polygeno.panels.completion import JoinedSite, complete
 from polygeno.panels.reference import PADDING_REACH, PanelFacts, ReferencePanel
 from polygeno.panels.site_match import SiteMatch
-from polygeno.vcf.array_panel import parse_array, read_phases
+from polygeno.vcf.array_panel import parse_array
 from polygeno.vcf.header import Declaration, Header
+from polygeno.vcf.inferred_parents import add_parents, inferred_parents
 from polygeno.vcf.panel import PanelFile, empty_record, parse_panel
+from polygeno.vcf.panel_phases import phases_of_parents
 from polygeno.vcf.read.reader import Batch, Chunk, VcfReader
 from polygeno.vcf.read.stream.regions import Region, RegionSet
 
@@ -38,7 +40,9 @@ def open_panel(path: str) -> Iterator["FilePanel"]:
 class FilePanel(ReferencePanel):
     def __init__(self, path: str, name: str) -> None:
         with closing(PanelFile(path)) as file:
-            super().__init__(name, file.samples, PanelFacts(*file.describe(), file.is_array))
+            facts = PanelFacts(*file.describe(), file.is_array, inferred_parents(file))
+            super().__init__(name, file.samples, facts)
+            self._parent_places = {name: place for place, name in enumerate(file.parents)}
         self._path, self.header = path, file.reader.header
         self._regions: RegionSet | None = None
         self._input_header = Header()
@@ -46,20 +50,23 @@ class FilePanel(ReferencePanel):
     def read(
         self, cohort: Cohort, settings: Settings, map_: Map, regions: Sequence[Region] | None = None
     ) -> None:
-        members = [self.samples[column] for column in self._choose_members(cohort, settings)]
-        linkage, ploidy = bool(settings.linkage), self.model.ploidy
-        parents = self.model.member[cohort.parents].tolist()
+        columns, inferred = self._choose_members(cohort, settings)
+        members, linkage = [self.samples[column] for column in columns], bool(settings.linkage)
+        ploidy = self.model.ploidy[: len(members)]
+        names = *members, *(parent.name for parent in inferred)
+        places = [self._parent_places.get(name, UNKNOWN) for name in names]
         with VcfReader(self._path, regions=regions, samples=members, need_depths=False) as source:
 
             def parse(batch: Batch) -> PanelBatch:
                 chunk = source.parse_narrowed(batch)
                 if self.model.is_array:
-                    parsed = parse_array(chunk, ploidy)
-                else:
-                    parsed = parse_panel(source, batch, chunk, ploidy)
+                    return parse_array(chunk, ploidy, linkage)
+                parsed = parse_panel(source, batch, chunk, ploidy)
+                if inferred:
+                    parsed = add_parents(parsed, chunk, self.model.ploidy, inferred)
                 if not self.follows_parents:
                     return parsed
-                return parsed._replace(phases=read_phases(chunk, parents, ploidy))
+                return parsed._replace(phases=phases_of_parents(chunk, places, self.model.ploidy))
 
             # Homologs are followed along whole contigs.
             flank = sys.maxsize if self.follows_parents else REACH if linkage else PADDING_REACH

@@ -14,7 +14,7 @@ from polygeno.core.arrays import UNKNOWN, Cohort, Depths, Ints
 from polygeno.core.errors import OptionError, PolygenoError
 from polygeno.core.mapping import Map
 from polygeno.core.names import KnownNames, some_names
-from polygeno.core.panel_calls import PanelBatch
+from polygeno.core.panel_calls import InferredParent, PanelBatch
 from polygeno.core.sites import DepthSource, InputRecord, SiteChunk, VariantKey
 from polygeno.core.unplaced import UNPLACED_CONTIG
 from polygeno.linkage.reference.descent import followed_children
@@ -47,6 +47,7 @@ class PanelFacts(NamedTuple):
     priors: Hyperpriors  # those that it was fitted under
     has_artefacts: bool  # whether that fit allowed for paralogs and null alleles
     is_array: bool = False  # whether it has GT alone, and so no read model
+    inferred: Sequence[InferredParent] = ()
 
 
 class ReferencePanel(ABC):
@@ -56,6 +57,7 @@ class ReferencePanel(ABC):
 
     def __init__(self, name: str, samples: tuple[str, ...], facts: PanelFacts) -> None:
         self.name, self.samples, self._facts = name, samples, facts
+        self.names = (*samples, *(parent.name for parent in facts.inferred))
         self._counts = Counter[str]()  # of the input's sites, by how they matched
         self._matches_by_order = self._linkage = self._phase = self._has_unmarked_tags = False
         self.follows_parents = False  # whether their homologs are followed into their children
@@ -88,33 +90,53 @@ class ReferencePanel(ABC):
     def read(self, cohort: Cohort, settings: Settings, map_: Map) -> None:
         """Fill the store with what these new individuals need."""
 
-    def _choose_members(self, cohort: Cohort, settings: Settings) -> Ints:
-        """Settle `model`, and return the columns of the panel's samples that are to be read."""
-        known, (ploidies, priors, has_artefacts, is_array) = KnownNames(self.samples), self._facts
-        column_of = {name: column for column, name in enumerate(self.samples)}
-        column = np.full(len(cohort.names), UNKNOWN)
+    def _parent_columns(self, cohort: Cohort, settings: Settings, ploidies: Ints) -> Ints:
+        """Return the place among `names` of each individual that is a parent, or else UNKNOWN."""
+        known, column = KnownNames(self.names), np.full(len(cohort.names), UNKNOWN)
+        column_of = {name: at for at, name in enumerate(self.names)}
         # The sheet's parents are not those of a later generation.
         for parent in () if settings.later_generations else cohort.parents.tolist():
             name, stated = cohort.names[parent], cohort.ploidy[parent]
-            column[parent] = column_of.get(known.spelling(name), UNKNOWN)
-            if column[parent] != UNKNOWN and (ploidy := ploidies[column[parent]]) != stated:
+            at = column_of.get(known.spelling(name), UNKNOWN)
+            if at >= len(self.samples):
+                mates = (
+                    *cohort.father[cohort.mother == parent],
+                    *cohort.mother[cohort.father == parent],
+                )
+                named = {known.spelling(cohort.names[mate]) for mate in mates}
+                if not self._facts.inferred[at - len(self.samples)].serves(
+                    named, bool(settings.linkage)
+                ):
+                    continue
+            if at != UNKNOWN and ploidies[at] != stated:
                 raise PolygenoError(
-                    f"parent {name!r} has ploidy {ploidy} in {self.name}, but {stated} here; "
+                    f"parent {name!r} has ploidy {ploidies[at]} in {self.name}, but {stated} here; "
                     "give its ploidy in the sample sheet"
                 )
-        chosen = choose_members(ploidies, column[column != UNKNOWN], bool(settings.linkage))
-        member: Ints = np.where(column == UNKNOWN, UNKNOWN, chosen.searchsorted(column))
-        self.model = Panel(
-            ploidies[chosen], len(self.samples), priors, has_artefacts, member, is_array
+            column[parent] = at
+        return column
+
+    def _choose_members(
+        self, cohort: Cohort, settings: Settings
+    ) -> tuple[Ints, list[InferredParent]]:
+        """Settle `model`, and return its members: columns of samples, and then other parents."""
+        of_samples, priors, has_artefacts, is_array, inferred = self._facts
+        count = len(self.samples)
+        ploidies = np.array([*of_samples, *(parent.ploidy for parent in inferred)])
+        column = self._parent_columns(cohort, settings, ploidies)
+        chosen = np.union1d(
+            choose_members(of_samples, bool(settings.linkage)), column[column != UNKNOWN]
         )
+        member: Ints = np.where(column == UNKNOWN, UNKNOWN, chosen.searchsorted(column))
+        self.model = Panel(ploidies[chosen], count, priors, has_artefacts, member, is_array)
         has_children = bool(settings.linkage and len(followed_children(cohort, self.model)))
         if self._phase and not has_children:
             raise OptionError(
-                f"--phase needs a parent that is a sample of {self.name}, with an even ploidy of "
+                f"--phase needs a parent that is in {self.name}, with an even ploidy of "
                 f"at most {MOST_PLOIDY}; name it in --parents or the --sample-sheet"
             )
         self.follows_parents = has_children and (is_array or self._phase)
-        return chosen
+        return chosen[chosen < count], [inferred[at - count] for at in chosen[chosen >= count]]
 
     def _holds(self, record: VariantKey) -> bool:
         """Say whether the site is in the regions."""
@@ -143,9 +165,8 @@ class ReferencePanel(ABC):
             first = self.store.add(batch.variants, map(self._holds, batch.variants))
             # A site that was split is imputed as its records, and not whole.
             self.store.add(batch.joined, [False] * len(batch.joined))
-            if batch.phases is not None:
+            if batch.phases is not None and batch.phases.any():
                 self.store.put("given_phase", range(first, first + len(batch.phases)), batch.phases)
-                self.store.has_given_phase = True
             for sites, alleles, digested, members in digests:
                 self.store.put_sites((first + sites).tolist(), digested, alleles)
                 if members is not None:

@@ -14,6 +14,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from polygeno.core.arrays import row_offsets
 from polygeno.core.errors import PolygenoError
+from polygeno.core.panel_calls import GivenPhases
 from polygeno.core.sites import VariantKey
 from polygeno.core.unplaced import UNPLACED_CONTIG
 from polygeno.model.reference.sites import PanelSites
@@ -21,9 +22,9 @@ from polygeno.panels.site_match import SiteMatch, best_match
 from polygeno.vcf.matching import anchors, names_of
 
 # Under --linkage, at sites with two alleles: the members' posteriors, the new individuals' reads,
-# and the priors that haplotypes give those; the parents' phase in the panel, and all that
-# --phase writes.
-Table = Literal["digests", "members", "reads", "linked", "given_phase", "phase"]
+# the priors that haplotypes give those, and whose priors their parents' homologs have settled; the
+# members' phase in the panel, and all that --phase writes.
+Table = Literal["digests", "members", "reads", "linked", "settled", "given_phase", "phase"]
 # The columns of `layout`.
 POSITION, ROW, HAS_TWO, WANTED = range(4)
 _SCHEMA = """
@@ -61,7 +62,6 @@ class PanelStore:
         self._shapes: dict[int, list[tuple[int, ...]]] = {}  # of a site's fields, by its alleles
         self.contigs: dict[str, None] = {}
         self.rows = 0
-        self.has_given_phase = False  # whether that table is filled
         self._has_anchors = False  # whether any site has a variant past its first base
 
     def close(self) -> None:
@@ -131,6 +131,9 @@ class PanelStore:
         values = self.get("digests", rows, (int(ends[-1]),), np.float32)
         parts = zip(np.split(values, ends[1:-1], axis=1), shapes, strict=True)
         return PanelSites._make(part.reshape(len(rows), *shape) for part, shape in parts)
+
+    def given_phases(self, rows: Sequence[int], members: int) -> GivenPhases:
+        return self.get("given_phase", rows, (members, 2), np.int32)
 
     def at_place(self, contig: str, position: int, span: int = 1) -> list[tuple[int, VariantKey]]:
         """Return the sites that start, or have a variant, within `span` bases from this one."""

@@ -7,20 +7,38 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from polygeno.core.arrays import Calls, Floats
+from polygeno.core.arrays import UNKNOWN, Calls, Cohort, Floats, Ints
 from polygeno.model.reference.agreement import CONTRADICTED, contradiction
 from polygeno.model.reference.fields import ACCURACY
 
 if TYPE_CHECKING:
     from polygeno.model.reference.fitter import Matched
 
-_THROUGHOUT = {
-    "assay": "the batch's reads are unlike the panel's throughout, as those of another assay or "
-    "ploidy would be: its calls may be wrong, and a fit without --panel better",
-    "population": "the batch's dosages are unlike the panel's throughout, as those of another "
-    "population or of one family would be: calls from few reads lean towards the panel's, so name "
-    "any parents that it has",
-}
+_OTHER_ASSAY = (
+    "the batch's reads are unlike the panel's throughout, as those of another assay or ploidy "
+    "would be: its calls may be wrong, and a fit without --panel better"
+)
+_OTHER_POPULATION = (
+    "the batch's dosages are unlike the panel's throughout, as those of another population or of "
+    "one family would be: calls from few reads lean towards the panel's, so "
+)
+_OTHER_PARENTS = (
+    "the batch's dosages are unlike those that its parents in the panel would give: "
+    "check who they are with `polygeno check-samples`"
+)
+
+
+def _of_dosages(cohort: Cohort, member: Ints) -> str | None:
+    """Word the warning for what is known of most samples' parents."""
+    parents = np.array([cohort.mother, cohort.father])[:, cohort.individual[~cohort.blank]]
+    is_named = parents != UNKNOWN
+    in_panel = (is_named & (member[parents] != UNKNOWN)).sum(axis=0)
+    if is_named.any(axis=0).mean() <= 0.5:
+        return _OTHER_POPULATION + "name any parents that it has"
+    if (in_panel > 0).mean() <= 0.5:
+        return _OTHER_POPULATION + "add the parents to it"
+    # Sibs share the gametes of a parent that the panel lacks, and so are bound to differ from it.
+    return _OTHER_PARENTS if (in_panel == 2).all() else None
 
 
 @dataclass
@@ -56,6 +74,10 @@ class PanelTally:
         if linkage:
             yield f"sites that copied the panel's haplotypes: {sites['linked']:,}"
 
-    def warnings(self) -> Iterator[str]:
-        if cause := contradiction(self.tests, self.sites["tested"]):
-            yield _THROUGHOUT[cause]
+    def warnings(self, cohort: Cohort, member: Ints) -> Iterator[str]:
+        """`member` says which member of the panel each individual is."""
+        cause = contradiction(self.tests, self.sites["tested"])
+        if cause == "assay":
+            yield _OTHER_ASSAY
+        elif cause and (warning := _of_dosages(cohort, member)):
+            yield warning

@@ -113,7 +113,7 @@ class _OpenJob:
     def _cohort(self, settings: Settings, ploidy: int | None) -> tuple[Cohort, list[str]]:
         """Return the individuals that the options describe, and notes for the summary."""
         # A panel's samples may be named too, as parents.
-        known = self.reader.all_samples + (self.panel.samples if self.panel else ())
+        known = self.reader.all_samples + (self.panel.names if self.panel else ())
 
         def build(unsequenced_parents: int) -> tuple[Cohort, list[str]]:
             return build_cohort(
@@ -234,5 +234,5 @@ def run_fit(
         if panel:
             progress.summary += panel.describe_matches()
             progress.summary += tally.panel.lines(bool(study.settings.linkage))
-            progress.warnings += tally.panel.warnings()
+            progress.warnings += tally.panel.warnings(study.cohort, panel.model.member)
         progress.summary += describe_sites(tally, study, bool(panel))

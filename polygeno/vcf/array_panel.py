@@ -1,43 +1,28 @@
-"""Genotypes with no reads, as from a SNP array, and the phase of GT in any panel."""
+"""Genotypes with no reads, as from a SNP array, read as a reference panel.
 
-from collections.abc import Sequence
-from functools import lru_cache
-from zlib import crc32
+Homologs are followed one ALT allele at a time, so a site with several is split, and kept whole too.
+"""
+
+from itertools import groupby
 
 import numpy as np
 
-from polygeno.core.array_calls import dosages_given_call
+from polygeno.core.array_calls import chances_of_dosages
 from polygeno.core.arrays import UNKNOWN, Ints
 from polygeno.core.panel_calls import SITE_FILTERS, PanelBatch, PanelCalls
+from polygeno.core.sites import VariantKey
+from polygeno.vcf.called import alt_copies
+from polygeno.vcf.panel import has_few_genotypes, joined_calls, joined_variant
+from polygeno.vcf.panel_phases import phases_of_calls
 from polygeno.vcf.read.reader import Chunk
-from polygeno.vcf.record import FORMAT, format_keys
 
 
-def ploidy_of_calls(chunk: Chunk) -> Ints:
-    """Return each sample's ploidy. A lone "." states none, and so is given the commonest."""
-    ploidy, is_called = chunk.called_ploidy().max(axis=0), chunk.alt_dosages() != UNKNOWN
-    is_stated = (ploidy > 1) | is_called.any(axis=0)
-    return np.where(is_stated, ploidy, np.bincount(ploidy[is_stated], minlength=1).argmax())
-
-
-def parse_array(chunk: Chunk, ploidy: Ints) -> PanelBatch:
-    """Read the sites that have two alleles and a call. A GT of another ploidy is no call."""
-    dosage = np.where(chunk.called_ploidy() == ploidy, chunk.alt_dosages(), UNKNOWN)
-    variants = [chunk.variant(site) for site in range(len(chunk))]
-    is_usable = (dosage != UNKNOWN).any(axis=1) & [len(v.alleles) == 2 for v in variants]
-    variants = [
-        v if usable else v._replace(alleles=())
-        for v, usable in zip(variants, is_usable, strict=True)
-    ]
-    dosage = dosage[is_usable]
+def _calls(dosage: Ints, ploidy: Ints) -> PanelCalls:
+    """Make the calls of dosage[site, member], which is UNKNOWN where there is none."""
     count, is_called = len(dosage), dosage != UNKNOWN
-    posterior = np.zeros((count, ploidy.max() + 1, len(ploidy)), np.float32)
-    for k in np.unique(ploidy).tolist():
-        chances = dosages_given_call(k)[dosage[:, ploidy == k]]
-        posterior[:, : k + 1, ploidy == k] = chances.transpose(0, 2, 1)
-    calls = PanelCalls(
+    return PanelCalls(
         reads=np.zeros((count, 2, len(ploidy)), np.int32),
-        posterior=posterior * is_called[:, None],
+        posterior=chances_of_dosages(dosage, ploidy),
         frequency=((dosage * is_called).sum(axis=1) / (is_called @ ploidy))[:, None],
         bias=np.ones((count, 1)),
         rates=np.full((count, 3), np.nan),
@@ -45,30 +30,38 @@ def parse_array(chunk: Chunk, ploidy: Ints) -> PanelBatch:
         label_probability=np.full(count, np.nan),
         filters=np.zeros((count, len(SITE_FILTERS)), bool),
     )
-    return PanelBatch(variants, [(np.flatnonzero(is_usable).tolist(), calls)] * bool(count))
 
 
-@lru_cache(maxsize=4096)
-def _alt_bits(call: bytes, ploidy: int) -> int:
-    alleles = call.removeprefix(b"|").split(b"|")
-    if len(alleles) != ploidy or not all(allele.isdigit() for allele in alleles):
-        return UNKNOWN
-    return sum((allele != b"0") << homolog for homolog, allele in enumerate(alleles))
+def _split_sites(variants: list[VariantKey], dosage: Ints, ploidy: Ints) -> list[list[int]]:
+    """Group the variants that are different alleles of one site, and not two probes of one."""
+    runs = groupby(range(len(variants)), lambda at: (*variants[at][:2], variants[at].alleles[0]))
+    return [
+        parts
+        for parts in (list(run) for _, run in runs)
+        if len({variants[at].alleles for at in parts}) == len(parts) > 1
+        and (dosage[parts].sum(axis=0) <= ploidy).all()
+        and has_few_genotypes(ploidy, len(parts) + 1)
+    ]
 
 
-def read_phases(chunk: Chunk, samples: Sequence[int], ploidy: Ints) -> Ints:
-    """Return [site, one of `samples`, 2]: the homologs with ALT as bits, or UNKNOWN; and PS.
-
-    Phased calls without PS are all of one set, as the VCF specification has it. That set is 0.
-    """
-    phases = np.zeros((len(chunk), len(samples), 2), np.int64)
-    phases[..., 0] = UNKNOWN
-    for site in range(len(chunk)):
-        keys, cells = format_keys(chunk.columns[site][FORMAT]), chunk.samples.cells(site)
-        for at, sample in enumerate(samples):
-            if sample != UNKNOWN:
-                values = dict(zip(keys, cells[sample].split(b":"), strict=False))
-                bits = _alt_bits(values.get("GT", b"."), int(ploidy[sample]))
-                name = values.get("PS", b".")
-                phases[site, at] = bits, 0 if name == b"." else crc32(name)
-    return phases
+def parse_array(chunk: Chunk, ploidy: Ints, with_phases: bool) -> PanelBatch:
+    """Read the sites that have an ALT and a call. A GT of another ploidy is no call."""
+    is_called = (chunk.called_ploidy() == ploidy) & (chunk.alt_dosages() != UNKNOWN)
+    alts, variants, dosages = [], [], []
+    for site in np.flatnonzero(is_called.any(axis=1) & (chunk.depths.alleles > 1)).tolist():
+        whole, copies = chunk.variant(site), alt_copies(chunk, site)
+        for alt in (np.flatnonzero((copies * is_called[site]).any(axis=1)) + 1).tolist() or [1]:
+            alts.append((site, alt))
+            variants.append(whole._replace(alleles=(whole.alleles[0], whole.alleles[alt])))
+            dosages.append(np.where(is_called[site], copies[alt - 1], UNKNOWN))
+    if not variants:
+        return PanelBatch([], [])
+    dosage = np.array(dosages)
+    groups, split = [(list(range(len(dosage))), _calls(dosage, ploidy))], list[VariantKey]()
+    for parts in _split_sites(variants, dosage, ploidy):
+        no_reads = np.zeros((len(parts) + 1, len(ploidy)), np.int32)
+        calls = joined_calls([_calls(dosage[[at]], ploidy) for at in parts], no_reads, ploidy)
+        groups.append(([len(variants) + len(split)], calls))
+        split.append(joined_variant([variants[at] for at in parts]))
+    phases = phases_of_calls(chunk, alts, ploidy) if with_phases else None
+    return PanelBatch(variants, groups, split, phases)

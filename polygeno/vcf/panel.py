@@ -6,19 +6,25 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from polygeno.core.arrays import Floats, Ints, Ints32
+from polygeno.core.arrays import UNKNOWN, Floats, Ints, Ints32
 from polygeno.core.errors import PolygenoError
 from polygeno.core.limits import CHUNK_SITES, MAX_GENOTYPES
 from polygeno.core.panel_calls import SITE_FILTERS, PanelBatch, PanelCalls
 from polygeno.core.sites import VariantKey
 from polygeno.core.unplaced import TAG_STRAND
-from polygeno.vcf.array_panel import ploidy_of_calls
 from polygeno.vcf.called import CalledFile
 from polygeno.vcf.matching import spelled_as
 from polygeno.vcf.read.reader import Batch, Chunk, VcfReader
 from polygeno.vcf.record import INFO, Record
 
 _RATES = ("OD", "OUTLIER", "SEQERR")
+
+
+def _ploidy_of_calls(chunk: Chunk) -> Ints:
+    """Return each sample's ploidy. A lone "." states none, and so is given the commonest."""
+    ploidy, is_called = chunk.called_ploidy().max(axis=0), chunk.alt_dosages() != UNKNOWN
+    is_stated = (ploidy > 1) | is_called.any(axis=0)
+    return np.where(is_stated, ploidy, np.bincount(ploidy[is_stated], minlength=1).argmax())
 
 
 class PanelFile(CalledFile):
@@ -32,7 +38,7 @@ class PanelFile(CalledFile):
         first = next(self.reader.batches(CHUNK_SITES if self.is_array else 1), None)
         if first is None:
             raise PolygenoError(f"{self.name} has no records, so it is no panel")
-        ploidy = ploidy_of_calls(self.reader.parse(first))
+        ploidy = _ploidy_of_calls(self.reader.parse(first))
         ploidy = np.where(self.usual_ploidy, self.usual_ploidy, ploidy)
         if not ploidy.all():
             raise PolygenoError(f"{self.name} has no GT; give the output of polygeno fit")
@@ -118,7 +124,12 @@ def _calls(chunk: Chunk, sites: list[int], modelled: Ints, ploidy: Ints, name: s
     )
 
 
-def _joined_calls(parts: list[PanelCalls], reads: Ints32, ploidy: Ints) -> PanelCalls:
+def has_few_genotypes(ploidy: Ints, alleles: int) -> bool:
+    """Say whether a site with so many alleles can be modelled at all these ploidies."""
+    return math.comb(int(ploidy.max()) + alleles - 1, int(ploidy.max())) <= MAX_GENOTYPES
+
+
+def joined_calls(parts: list[PanelCalls], reads: Ints32, ploidy: Ints) -> PanelCalls:
     """Make the calls of a site from those of each of its ALT alleles against the rest.
 
     A genotype's probability is taken as the product of its dosages', which is exact for sure calls.
@@ -141,7 +152,7 @@ def _joined_calls(parts: list[PanelCalls], reads: Ints32, ploidy: Ints) -> Panel
     )
 
 
-def _joined_variant(parts: list[VariantKey]) -> VariantKey:
+def joined_variant(parts: list[VariantKey]) -> VariantKey:
     widest = max(parts, key=lambda part: len(part.alleles[0]))
     alts = ((spelled_as(part, widest) or ("", ""))[1] for part in parts)
     names = ";".join(dict.fromkeys(part.name for part in parts))
@@ -153,12 +164,11 @@ def parse_panel(reader: VcfReader, batch: Batch, chunk: Chunk, ploidy: Ints) -> 
 
     `chunk` is the batch as parsed, and `ploidy` is that of the reader's samples.
     """
-    most = int(ploidy.max())
     variants, groups = [], dict[tuple[int, ...], list[int]]()
     for site in range(len(chunk)):
         variant = chunk.variant(site)
         modelled = _modelled(chunk, site, len(variant.alleles))
-        if math.comb(most + len(modelled) - 1, most) > MAX_GENOTYPES:
+        if not has_few_genotypes(ploidy, len(modelled)):
             modelled = ()
         variants.append(variant._replace(alleles=tuple(variant.alleles[a] for a in modelled)))
         if modelled:
@@ -167,7 +177,7 @@ def parse_panel(reader: VcfReader, batch: Batch, chunk: Chunk, ploidy: Ints) -> 
         sisters
         for sisters in chunk.sisters
         if all(variants[site].alleles for site in sisters.records)
-        and math.comb(most + len(sisters.records), most) <= MAX_GENOTYPES
+        and has_few_genotypes(ploidy, len(sisters.records) + 1)
     ]
 
     def calls() -> Iterator[tuple[list[int], PanelCalls]]:
@@ -180,9 +190,9 @@ def parse_panel(reader: VcfReader, batch: Batch, chunk: Chunk, ploidy: Ints) -> 
             for joined, (records, reads) in enumerate(split * (own is chunk), len(variants)):
                 rows = ([sites.index(record)] for record in records)
                 parts = [PanelCalls._make(values[row] for values in found) for row in rows]
-                yield [joined], _joined_calls(parts, reads, ploidy)
+                yield [joined], joined_calls(parts, reads, ploidy)
 
-    wholes = [_joined_variant([variants[site] for site in sisters.records]) for sisters in split]
+    wholes = [joined_variant([variants[site] for site in sisters.records]) for sisters in split]
     return PanelBatch(variants, calls(), wholes)
 
 

@@ -19,13 +19,13 @@ class Programme(NamedTuple):
     sheet: object
 
 
-def _fixed(site, tag):
-    return ["chr1", str((site + 1) * STEP), f"m{site}", "A", "G", ".", ".", ".", tag]
+def _fixed(site, tag, alts="G"):
+    return ["chr1", str((site + 1) * STEP), f"m{site}", "A", alts, ".", ".", ".", tag]
 
 
-def write_array(path, alleles, separator="|"):
+def write_array(path, alleles, separator="|", alts="G"):
     rows = [
-        [*_fixed(site, "GT"), *(separator.join(map(str, parent)) for parent in parents)]
+        [*_fixed(site, "GT", alts), *(separator.join(map(str, parent)) for parent in parents)]
         for site, parents in enumerate(alleles if separator == "|" else np.sort(alleles))
     ]
     meta = "##fileformat=VCFv4.3", '##FORMAT=<ID=GT,Number=1,Type=String,Description="Call">'

@@ -5,6 +5,7 @@ from itertools import pairwise, product
 import numpy as np
 import pytest
 
+from polygeno.core.arrays import UNKNOWN
 from polygeno.linkage.reference import tuning
 from polygeno.linkage.reference.copying import Copier, Schedule, copy_haplotypes, paths_for
 from polygeno.linkage.reference.haplotypes import phase_panel
@@ -22,7 +23,9 @@ def test_a_panel_of_mixed_ploidy_is_phased():
     dosage = np.add.reduceat(true.astype(int), first[:-1])
     posterior = np.eye(5, dtype=np.float32)[dosage].transpose(1, 2, 0)
     posterior[::7, :, ::3] = 0
-    found = phase_panel(posterior, ploidy, np.arange(sites), random)
+    found = phase_panel(
+        posterior, ploidy, np.arange(sites), np.full(dosage.T.shape, UNKNOWN), random
+    )
     errors = []
     for start, stop in pairwise(first):
         unlike = np.abs(found.alt[:, 0, start:stop, None] - true.T[:, None, start:stop]).mean(
@@ -31,6 +34,19 @@ def test_a_panel_of_mixed_ploidy_is_phased():
         errors.extend(unlike.min(axis=0))
     assert np.mean(np.less(errors, 0.03)) > 0.85
     assert 0.3 < found.distance[-1] < 1.2
+
+
+def test_a_given_phase_is_kept_and_its_gaps_are_filled():
+    random, sites, members = np.random.default_rng(1), 150, 30
+    true = (random.random((sites, 6)) < 0.4)[:, random.integers(6, size=4 * members)]
+    by_member = true.reshape(sites, members, 4)
+    posterior = np.eye(5, dtype=np.float32)[by_member.sum(axis=2)].transpose(0, 2, 1)
+    alt_bits = by_member @ 2 ** np.arange(4)
+    alt_bits[:, 20:] = alt_bits[5::10, :5] = UNKNOWN
+    found = phase_panel(posterior, np.full(members, 4), np.arange(sites), alt_bits, random)
+    is_right = (found.alt > 0.5) == true[:, None]
+    assert is_right[..., 20:80].all()
+    assert is_right[5::10, :, :20].mean() > 0.97
 
 
 @pytest.mark.parametrize("from_one_parent", [False, True])

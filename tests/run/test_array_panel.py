@@ -12,7 +12,7 @@ from linkage_kit import cells_of, info_of, read_rows, write_rows
 from polygeno.core.array_calls import dosages_given_call
 from polygeno.core.arrays import UNKNOWN
 from polygeno.core.errors import PolygenoError
-from polygeno.linkage.reference.descent import given_phase
+from polygeno.linkage.reference.haplotypes import given_phase
 
 HIDDEN, FOLLOW = np.arange(SITES) % EVERY > 0, ("--linkage", "--impute", "--phase")
 
@@ -121,6 +121,50 @@ def test_unphased_parents_are_phased_from_their_children(tmp_path, programme):
     )
 
 
+def test_samples_with_no_named_parents_copy_the_panels_own_phase(tmp_path, programme, array):
+    def imputed(panel):
+        options = "--ploidy", 4, "--panel", panel, "--linkage", "--impute"
+        return error(records_in(invoke("fit", programme.reads, *options).stdout), dosage, HIDDEN)
+
+    dosage = programme.dosage
+    real, predicted = imputed(array)
+    assert real < min(0.08, 1.3 * predicted)
+    assert imputed(write_array(tmp_path / "array.vcf", programme.alleles, "/"))[0] > 3 * real
+
+
+def test_a_parent_that_is_not_named_is_found_among_the_haplotypes(tmp_path, programme, array):
+    sheet = tmp_path / "sheet.csv"
+    sheet.write_text(programme.sheet.read_text().replace(",C\n", ",X\n"))
+    records, said = run(programme._replace(sheet=sheet), array, *FOLLOW)
+    assert error(records, programme.dosage, HIDDEN)[0] < 0.07
+    assert "warning" not in said
+
+
+def test_wrongly_named_parents_are_warned_of(tmp_path, programme):
+    panel = write_array(tmp_path / "array.vcf", programme.alleles[:, [1, 2, 0]])
+    assert "check who they are" in run(programme, panel)[1]
+
+
+def test_each_alt_of_an_arrays_site_is_followed(tmp_path, programme):
+    """The third allele is at sites without reads, and at the first, whose reads do not list it."""
+    is_third = np.random.default_rng(3).random(programme.alleles.shape) < 0.5
+    is_third[~HIDDEN] = False
+    alleles = programme.alleles * (1 + is_third)
+    alleles[0, 0, alleles[0, 0].argmin()] = 2
+    records = run(programme, write_array(tmp_path / "a.vcf", alleles, alts="G,T"), *FOLLOW)[0]
+    assert records[0][2:5] == ["m0", "A", "G,T"]
+    assert records[1][2] == "m1"
+    sites = np.array([int(record[2][1:]) for record in records[1:]])
+    alt = np.array([" GT".index(record[4]) for record in records[1:]])
+    assert {*zip(*np.nonzero((alleles[1:, ..., None] == [1, 2]).any((1, 2))), strict=True)} <= {
+        *zip(sites - 1, alt - 1, strict=True)
+    }
+    held = alleles[
+        sites[:, None, None, None], programme.couples[..., None], programme.homologs[sites]
+    ]
+    assert error(records[1:], (held == alt[:, None, None, None]).sum((2, 3)))[0] < 0.05
+
+
 def test_one_seedling_is_enough(programme, array):
     records = run(programme, array, *FOLLOW, "-s", "s3")[0]
     assert error(records, programme.dosage[:, [3]], HIDDEN)[0] < 0.15
@@ -139,7 +183,7 @@ def test_missing_calls_are_no_evidence(tmp_path, programme, array):
 def test_phase_needs_linkage_and_a_parent_in_the_panel(programme, array):
     with pytest.raises(PolygenoError, match="--phase goes with --linkage"):
         run(programme, array, "--phase")
-    with pytest.raises(PolygenoError, match="--phase needs a parent that is a sample of"):
+    with pytest.raises(PolygenoError, match="--phase needs a parent that is in"):
         invoke("fit", programme.reads, "--ploidy", 4, "--panel", array, *FOLLOW)
 
 

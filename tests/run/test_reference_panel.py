@@ -200,6 +200,27 @@ def test_a_child_uses_its_parents_in_the_panel(tmp_path):
         run(tmp_path, sparse, calls, "--sample-sheet", tmp_path / "sheet.csv")
 
 
+def test_parents_that_the_panels_own_run_inferred_count(tmp_path):
+    reads, truth = TEST_DATA / "cross.vcf.gz", TEST_DATA / "cross.truth.tsv.gz"
+    calls, sheet, children = tmp_path / "calls.vcf", tmp_path / "sheet.csv", batch(NEW, reads)
+    sheet.write_text(
+        "sample,mother,father\n"
+        + "".join(f"{name},P1,P2\n" for name in read_rows(reads)[0][9:] if name[0] == "s")
+    )
+    linked = "--linkage", "--impute"
+    named, left_out = ("--sample-sheet", sheet), "^" + ",".join(["P1", "P2", *NEW])
+    invoke("fit", reads, "--ploidy", 4, *named, "--linkage", "--phase", "-s", left_out, "-o", calls)
+    found, said = run(tmp_path, children, calls, "--parents", "P1,P2", *linked, "--phase")
+    assert "parents in the panel: P1, P2; their children: 12" in said
+    unnamed = run(tmp_path, children, calls, *linked)[0]
+    assert error(found, NEW, truth)[0] < error(unnamed, NEW, truth)[0]
+    for tag, least in (("PDS", 1), ("PHAP", 0.9)):
+        pairs = zip(found, read_rows(calls)[1], strict=True)
+        assert np.mean([info_of(new)[tag] == info_of(old)[tag] for new, old in pairs]) >= least
+    # Nothing told the two apart, so neither counts in another cross.
+    assert "parents in the panel" not in run(tmp_path, children, calls, "--parents", "P1,P1")[1]
+
+
 def test_a_batch_that_contradicts_the_panel_is_told_of(tmp_path, panel):
     headings, records = batch()
     frequency = [float(info_of(record)["AF"]) for record in read_rows(panel)[1]]

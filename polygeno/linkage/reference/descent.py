@@ -51,32 +51,17 @@ class Descent(NamedTuple):
 
     homologs: Homologs
     error: float  # of an allele in a parent's call
-    has_given_phase: Bools  # [child] whether the panel has the phase of a parent
-
-
-def given_phase(phases: Ints, is_heterozygous: Bools) -> Ints:
-    """Return alt_bits[site, parent] of each parent's largest phase set on a contig.
-
-    phases[site, parent] has the bits and their set. The order of homologs holds only within a set,
-    so a parent is taken as unphased unless one has most of its heterozygous sites.
-    """
-    alt_bits = np.full(phases.shape[:2], UNKNOWN)
-    for parent, (bits, sets) in enumerate(phases.transpose(1, 2, 0)):
-        telling = is_heterozygous[:, parent]
-        names, counts = np.unique(sets[telling & (bits != UNKNOWN)], return_counts=True)
-        if 2 * counts.max(initial=0) > telling.sum():
-            alt_bits[:, parent] = np.where(sets == names[counts.argmax()], bits, UNKNOWN)
-    return alt_bits
+    phased_by_panel: Ints  # the parents whose phase it has
 
 
 class ParentFollower:
     """This is the homolog model for the children of a panel. Threads can share one."""
 
-    def __init__(self, panel: Panel, fitter: PanelFitter) -> None:
-        self._panel, self._fitter, cohort = panel, fitter, fitter.pedigree
+    def __init__(self, fitter: PanelFitter) -> None:
+        panel, cohort = fitter.panel, fitter.pedigree
+        self._panel, self._fitter = panel, fitter
         children = followed_children(cohort, panel)
         self.pedigree = Kindred(cohort, children, np.flatnonzero(panel.member != UNKNOWN))
-        self.has_parents_alone = bool(np.isin(range(len(panel.ploidy)), panel.member).all())
         self.most_anchors = most_anchors(self.pedigree)
         self._columns = np.flatnonzero(np.isin(cohort.parents, self.pedigree.phased))
         self._refitter = Refitter(with_room_for_bias(fitter))
@@ -150,9 +135,20 @@ class ParentFollower:
             return None
         departures = measure_departures(pedigree, homologs, terms)
         homologs = replace(homologs, first_position=first_position, departures=departures)
+        return Descent(homologs, error, np.flatnonzero(is_given))
+
+    def settles(self, descent: Descent, has_reads: bool) -> Bools:
+        """Say for each child whether copying the panel's haplotypes could add nothing.
+
+        That takes both parents' phase, a panel of parents alone, or the reads of a large family.
+        """
+        pedigree, panel = self.pedigree, self._panel
         couples = pedigree.matings.parents[pedigree.family]
-        has_given = np.isin(couples, np.flatnonzero(is_given)).any(axis=1)
-        return Descent(homologs, error, np.asarray(has_given))
+        known = descent.phased_by_panel
+        if np.isin(range(len(panel.ploidy)), panel.member).all():
+            known = np.flatnonzero(panel.member[pedigree.phased] != UNKNOWN)
+        is_large = pedigree.gamete_count[couples].max(axis=1) >= tuning.FEWEST_GAMETES
+        return np.isin(couples, known).all(axis=1) | (has_reads & is_large)
 
     def call(self, markers: PanelMarkers, descent: Descent) -> tuple[Floats32, PhaseFields]:
         """Return the priors[site, dosage, child] and the phase. All sites have reads, or none."""

@@ -2,7 +2,7 @@
 
 The founder model gives a phase that is right over short stretches. Sweeps in which each member
 copies those most like it then carry that across the window, and learn the map and the rate of
-miscopying at each site.
+miscopying at each site. A phase that the panel states is kept.
 """
 
 from typing import NamedTuple
@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from polygeno.core.arrays import Floats, Floats32, Ints, row_offsets
+from polygeno.core.arrays import UNKNOWN, Bools, Floats, Floats32, Ints, row_offsets
+from polygeno.core.panel_calls import UNPHASED, GivenPhases
 from polygeno.linkage.dosages import moments, normalised
 from polygeno.linkage.haplotypes.mosaic import Mosaic, Sites, curvature_of
 from polygeno.linkage.reference import tuning
@@ -34,6 +35,21 @@ class _Unphased(NamedTuple):
     prior: Floats32  # [site, dosage, member]
     ploidy: Ints  # [member]
     frequency: Floats  # [site]
+
+
+def given_phase(phases: GivenPhases, is_heterozygous: Bools) -> Ints:
+    """Return alt_bits[site, member] within each member's largest phase set, and UNKNOWN elsewhere.
+
+    The order of homologs holds only within a set, so a member is taken as unphased unless one has
+    most of its heterozygous sites.
+    """
+    alt_bits = np.full(phases.shape[:2], UNKNOWN)
+    for member, (bits, sets) in enumerate(phases.transpose(1, 2, 0)):
+        own = sets[is_heterozygous[:, member]]
+        names, counts = np.unique(own[own != UNPHASED], return_counts=True)
+        if 2 * counts.max(initial=0) > len(own):
+            alt_bits[:, member] = np.where(sets == names[counts.argmax()], bits, UNKNOWN)
+    return alt_bits
 
 
 def _first_alleles(members: _Unphased, founders: int, random: Generator) -> Alleles:
@@ -101,7 +117,7 @@ def _improve_phases(phases: Phases, spacing: Floats, random: Generator) -> None:
                 np.zeros((sites, most, states), np.float32),
                 np.zeros((most, states), np.float32),
                 np.zeros(most, np.int64),
-                np.zeros((most, 3)),
+                np.zeros((most, 4)),
                 np.zeros((most + 1, most + 1)),
             )
         phases.switches[:] = phases.miscopies[:] = 0
@@ -116,9 +132,18 @@ def _improve_phases(phases: Phases, spacing: Floats, random: Generator) -> None:
         phases.miscopy[:] = np.clip(rate, tuning.PANEL_MISCOPY / 2, 1)
 
 
-def phase_panel(posterior: Floats32, ploidy: Ints, position: Ints, random: Generator) -> Haplotypes:
-    """Phase from posterior[site, dosage, member], which is all zeros for a missing call."""
+def phase_panel(
+    posterior: Floats32, ploidy: Ints, position: Ints, alt_bits: Ints, random: Generator
+) -> Haplotypes:
+    """Phase from posterior[site, dosage, member], which is all zeros for a missing call.
+
+    alt_bits[site, member] is from `given_phase`.
+    """
     first, spacing = row_offsets(ploidy), _spacing(position)
+    owner, is_given = np.repeat(np.arange(len(ploidy)), ploidy), (alt_bits != UNKNOWN).T.copy()
+    given = (alt_bits[:, owner] >> np.arange(first[-1]) - first[owner] & 1).T
+    passed = is_given.cumsum(axis=1)
+    is_joined, are_all_phased = (passed > 0) & (passed < passed[:, -1:]), passed[:, -1].all()
     allowed = np.arange(posterior.shape[1])[:, None] <= ploidy
     prior = np.zeros_like(posterior)
     for own in (ploidy == k for k in np.unique(ploidy)):
@@ -130,16 +155,23 @@ def phase_panel(posterior: Floats32, ploidy: Ints, position: Ints, random: Gener
     likelihood /= likelihood.max(axis=1, keepdims=True)
     by_member = np.ascontiguousarray(likelihood.transpose(2, 0, 1) + np.float32(LEAST_LIKELIHOOD))
 
-    phasings = int(
-        np.clip(tuning.PHASED_HAPLOTYPES // first[-1], 1, len(tuning.FOUNDERS_OF_PHASINGS))
-    )
+    most = 1 if are_all_phased else len(tuning.FOUNDERS_OF_PHASINGS)
+    phasings = int(np.clip(tuning.PHASED_HAPLOTYPES // first[-1], 1, most))
     alt, switch = np.empty((len(prior), phasings, first[-1]), np.float32), np.zeros(len(prior))
     for turn, founders in enumerate(tuning.FOUNDERS_OF_PHASINGS[:phasings]):
         founders = min(founders * max(int(ploidy.max()), 4) // 4, MOST_FOUNDERS, int(first[-1]))
-        alleles = _first_alleles(_Unphased(likelihood, prior, ploidy, frequency), founders, random)
+        if are_all_phased:
+            alleles = (random.random(given.shape) < frequency).astype(np.uint8)
+        else:
+            alleles = _first_alleles(
+                _Unphased(likelihood, prior, ploidy, frequency), founders, random
+            )
+        alleles[is_given[owner]] = given[is_given[owner]]
         phases = Phases(
             first,
             by_member,
+            is_given,
+            is_joined,
             alleles,
             np.zeros(alleles.shape, np.float32),
             frequency,

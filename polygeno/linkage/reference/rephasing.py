@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from polygeno.core.arrays import Floats, Floats32, Ints
+from polygeno.core.arrays import Bools, Floats, Floats32, Ints
 from polygeno.jit.compiling import inlined, kernel
 
 Alleles = NDArray[np.uint8]
@@ -21,6 +21,8 @@ class Phases(NamedTuple):
 
     first: Ints  # [member + 1] its haplotypes
     likelihood: Floats32  # [member, site, dosage]
+    is_given: Bools  # [member, site] whether its alleles there stay as they are
+    is_joined: Bools  # [member, site] whether the given phase runs on past it
     alleles: Alleles  # [haplotype, site]
     alt_chance: Floats32  # [haplotype, site] with which each allele was last drawn
     frequency: Floats  # [site]
@@ -37,19 +39,23 @@ class PhaseScratch(NamedTuple):
     backward: Floats32  # [site, chromosome, state] from the later sites
     forward: Floats32  # [chromosome, state]
     tail: Ints  # [chromosome] whose backward messages it goes on with
-    chains: Floats  # [chromosome, the three below]
+    chains: Floats  # [chromosome, the four below]
     sums: Floats  # [chromosome + 1, dosage]
 
 
-# A chain's normalising constant, and its chance of ALT given both sides and given the earlier one.
-_MASS, _ALT, _ALT_FORWARD = range(3)
+# A chain's normalising constant, its chance of ALT given both sides and given the earlier one, and
+# the allele that its tail had before this sweep.
+_MASS, _ALT, _ALT_FORWARD, _FORMER = range(4)
 _ONE = np.float32(1)
 
 
 @inlined
-def _look_back(phases: Phases, scratch: PhaseScratch, first: int, ploidy: int) -> None:
-    """Run the backward algorithm for each of a member's chromosomes."""
-    alt, backward = scratch.alt, scratch.backward
+def _look_back(phases: Phases, scratch: PhaseScratch, member: int, ploidy: int) -> None:
+    """Run the backward algorithm for each of a member's chromosomes.
+
+    Gaps in a given phase are passed over, or two members with one wrong guess would keep it.
+    """
+    alt, backward, first = scratch.alt, scratch.backward, phases.first[member]
     sites, states = alt.shape
     for c in range(ploidy):
         for m in range(states):
@@ -58,6 +64,8 @@ def _look_back(phases: Phases, scratch: PhaseScratch, first: int, ploidy: int) -
         for c in range(ploidy):
             allele, total = np.float32(phases.alleles[first + c, site]), np.float32(0)
             if_ref, slope = _ONE - allele, allele + allele - _ONE
+            if phases.is_joined[member, site] and not phases.is_given[member, site]:
+                if_ref, slope = _ONE, np.float32(0)
             later, earlier, own = backward[site, c], backward[site - 1, c], alt[site]
             for m in range(states):
                 total += later[m] * (if_ref + slope * own[m])
@@ -80,6 +88,7 @@ def _draw_alleles(phases: Phases, scratch: PhaseScratch, member: int, site: int)
             carrying += forward[m] * backward[m] * alt[m]
             passing += forward[m] * alt[m]
         chains[c, _MASS], chains[c, _ALT], chains[c, _ALT_FORWARD] = mass, carrying / mass, passing
+        chains[c, _FORMER] = phases.alleles[first + scratch.tail[c], site]
     # sums[c, g]: the likelihood if the chromosomes before c carry g, averaged over the rest.
     for g in range(ploidy + 1):
         sums[ploidy, g] = phases.likelihood[member, site, g]
@@ -90,6 +99,8 @@ def _draw_alleles(phases: Phases, scratch: PhaseScratch, member: int, site: int)
     for c in range(ploidy):
         chance = chains[c, _ALT] * sums[c + 1, dosage + 1]
         chance /= chance + (1 - chains[c, _ALT]) * sums[c + 1, dosage]
+        if phases.is_given[member, site]:
+            chance = chains[c, _FORMER]
         allele = int(np.random.random() < chance)
         phases.alleles[first + c, site], phases.alt_chance[first + c, site] = allele, chance
         dosage += allele
@@ -135,8 +146,7 @@ def rephase(phases: Phases, scratch: PhaseScratch, copied: Ints, order: Ints, se
     np.random.seed(seed)
     sites, states = scratch.alt.shape
     for member in order:
-        first = phases.first[member]
-        ploidy = phases.first[member + 1] - first
+        ploidy = phases.first[member + 1] - phases.first[member]
         for site in range(sites):
             miscopy = phases.miscopy[site]
             low, step = np.float32(miscopy * phases.frequency[site]), np.float32(1 - miscopy)
@@ -144,7 +154,7 @@ def rephase(phases: Phases, scratch: PhaseScratch, copied: Ints, order: Ints, se
                 scratch.alt[site, m] = low + step * np.float32(
                     phases.alleles[copied[member, m], site]
                 )
-        _look_back(phases, scratch, first, ploidy)
+        _look_back(phases, scratch, member, ploidy)
         for c in range(ploidy):
             scratch.tail[c] = c
         for site in range(sites):
@@ -155,5 +165,5 @@ def rephase(phases: Phases, scratch: PhaseScratch, copied: Ints, order: Ints, se
                 for m in range(states):
                     forward[m] = forward[m] * stay + jump
             _draw_alleles(phases, scratch, member, site)
-            if (site + seed) % 2:
+            if (site + seed) % 2 and not phases.is_joined[member, site]:
                 _draw_tails(scratch, site, ploidy)

@@ -11,17 +11,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from polygeno.core.arrays import UNKNOWN, Bools, Cohort, Floats, Floats32, Ints
-from polygeno.core.panel_calls import PanelCalls
+from polygeno.core.arrays import UNKNOWN, Bools, Cohort, Floats, Floats32, Ints, Ints32
+from polygeno.core.panel_calls import GivenPhases, PanelCalls
 from polygeno.linkage.dosages import moments, normalised
 from polygeno.linkage.haplotypes.screening import ld_score_of, loci_of
 from polygeno.linkage.reference import tuning
 from polygeno.linkage.reference.copying import Copier, Schedule, copy_haplotypes, paths_for
-from polygeno.linkage.reference.haplotypes import Haplotypes, phase_panel
+from polygeno.linkage.reference.haplotypes import Haplotypes, given_phase, phase_panel
 from polygeno.linkage.segments import Spacing, find_cuts, place_keys
 from polygeno.linkage.tuning import FEWEST_LOCI, LEAST_LD_SCORE, LEAST_LIKELIHOOD
 from polygeno.model.reference.fitter import PanelFitter
-from polygeno.model.reference.sites import Panel, PanelSites
+from polygeno.model.reference.sites import PanelSites
 
 Packed = NDArray[np.uint16]
 
@@ -51,6 +51,14 @@ class Window(NamedTuple):
     seed: int
 
 
+class Members(NamedTuple):
+    """This is what a panel holds of its members at a window's sites with two alleles."""
+
+    calls: Packed
+    phases: GivenPhases
+    position: Ints  # [site]
+
+
 def cut_windows(contig: str, position: Ints) -> Iterator[Window]:
     """Cut a contig, given the rising positions of all of a panel's records on it."""
     repeat = np.arange(len(position)) - position.searchsorted(position)
@@ -77,34 +85,38 @@ def _is_linked(posterior: Floats32, ploidy: Ints) -> bool:
 class HaplotypeCopier:
     """This finds new individuals' priors under a panel. Threads can share one."""
 
-    def __init__(self, panel: Panel, fitter: PanelFitter) -> None:
-        self._panel, self._fitter = panel, fitter
+    def __init__(self, fitter: PanelFitter) -> None:
+        self._panel, self._fitter = fitter.panel, fitter
 
     def priors(
         self,
-        members: Packed,
-        position: Ints,
+        members: Members,
         sites: PanelSites,
-        reads: NDArray[np.int32],
+        reads: Ints32,
+        copiers: Ints,
         seed: int,
     ) -> Floats32 | None:
         """Return priors[site, dosage, individual], or None if the panel shows no linkage.
 
-        An individual with no reads in the window gets zeros.
+        The `copiers` are individuals with reads in the window. All others get zeros.
         """
         ploidy, cohort = self._panel.ploidy, self._fitter.pedigree
-        posterior = normalised(members[:, :-1].astype(np.float32))
+        position, posterior = members.position, normalised(members.calls[:, :-1].astype(np.float32))
         covered = np.asarray(reads.any(axis=1))
-        if len(position) < FEWEST_LOCI or len(ploidy) < 2 or not covered.any():
+        if len(position) < FEWEST_LOCI or len(ploidy) < 2:
             return None
-        if not _is_linked(posterior, ploidy):
+        alt_bits = given_phase(members.phases, posterior.argmax(axis=1) % ploidy > 0)
+        if not self._panel.is_array:  # an earlier fit's phase is too patchy to do better
+            alt_bits[:] = UNKNOWN
+        # Phased haplotypes can be followed into their kin even if the panel has no LD.
+        if (alt_bits == UNKNOWN).all() and not _is_linked(posterior, ploidy):
             return None
-        haplotypes = phase_panel(posterior, ploidy, position, np.random.default_rng(seed))
-        depth = reads.sum(axis=1) if self._panel.is_array else members[:, -1]
+        haplotypes = phase_panel(posterior, ploidy, position, alt_bits, np.random.default_rng(seed))
+        depth = reads.sum(axis=1) if self._panel.is_array else members.calls[:, -1]
         locus = loci_of(depth.astype(float), position)
         likelihood, fallback = self._fitter.likelihood(sites, reads), self._fitter.priors(sites)
         priors = np.zeros_like(fallback)
-        for individual in np.flatnonzero(covered.any(axis=0)).tolist():
+        for individual in copiers.tolist():
             dosages, seen = slice(cohort.ploidy[individual] + 1), covered[:, individual]
             # Sites on the same reads count as one.
             sharing = np.maximum(np.bincount(locus, seen)[locus], 1)[:, None]

@@ -75,7 +75,7 @@ class PanelFitter(ChunkFitter):
             unrelated, Settings(), replace(panel.learned(contamination), limits=limits)
         )
         self.pedigree, self.children = cohort, children_of(cohort, panel.member)
-        self.is_array = panel.is_array
+        self.panel, self.is_array = panel, panel.is_array
         self.parent_ploidy = cohort.ploidy[cohort.parents]
         self._column = np.unique(cohort.ploidy, return_inverse=True)[1]
 
@@ -91,7 +91,7 @@ class PanelFitter(ChunkFitter):
 
     def calibrated(self, sites: PanelSites, reads: Ints32, priors: Floats32) -> PanelSites:
         """Give an array's sites the read model that fits the new reads best under these priors."""
-        fitter, covered = self.by_alleles[2], np.flatnonzero(reads.any(axis=(1, 2)))
+        fitter, covered = self.by_alleles[reads.shape[1]], np.flatnonzero(reads.any(axis=(1, 2)))
         stated = self.learned.priors or {}
         usual = np.array([stated.get(role.name, role.start) for role in fitter.reads.roles])
         x, doubt = np.tile(usual[:, 0], (len(reads), 1)), np.zeros_like(sites.doubt)
@@ -100,8 +100,9 @@ class PanelFitter(ChunkFitter):
             good = np.isfinite(fits.log_likelihood)
             covered, posterior = covered[good], fits.posterior[good]
             x[covered] = fits.x[good, : x.shape[1]]
-            scores, _ = bias_scores(x[covered], reads[covered], posterior, self.cohort.ploidy)
-            doubt[covered, 0] = ((scores**2).sum(axis=1) + usual[LOG_BIAS, 1] ** -2) ** -0.5
+            if fitter is self.biallelic:
+                scores, _ = bias_scores(x[covered], reads[covered], posterior, self.cohort.ploidy)
+                doubt[covered, 0] = ((scores**2).sum(axis=1) + usual[LOG_BIAS, 1] ** -2) ** -0.5
         return sites._replace(read_parameters=x.astype(np.float32), doubt=doubt)
 
     def _at_points(self, sites: PanelSites, reads: Ints32, priors: Floats32) -> list[SiteFits]:

@@ -28,13 +28,12 @@ _LEAST_LABEL_DOUBT = 0.002
 _FEWEST_STRAYS = 3
 
 
-def choose_members(ploidy: Ints, needed: Ints, linkage: bool) -> Ints:
-    """The samples of a panel that are read: the `needed` ones, and others spread over it."""
+def choose_members(ploidy: Ints, linkage: bool) -> Ints:
+    """Choose the samples of a panel that are read beside the parents, evenly spread over it."""
     runs = int((MOST_HAPLOTYPES if linkage else MOST_CHROMOSOMES) / ploidy.mean() / _RUN)
     if runs * _RUN >= len(ploidy):
         return np.arange(len(ploidy))
-    spread = np.arange(runs)[:, None] * len(ploidy) // runs + np.arange(_RUN)
-    return np.union1d(spread, needed).astype(np.int64)
+    return (np.arange(runs)[:, None] * len(ploidy) // runs + np.arange(_RUN)).ravel()
 
 
 @dataclass(frozen=True)

@@ -70,7 +70,7 @@ class PanelGenotyper:
         self.caller = PanelCaller(fitter, usual.caller.thresholds)
         self._children = None
         if panel.follows_parents:
-            follower = ParentFollower(panel.model, fitter)
+            follower = ParentFollower(fitter)
             self._children = PanelChildren(panel.store, fitter, follower)
 
     def tasks(
@@ -86,11 +86,10 @@ class PanelGenotyper:
             one_at_a_time = partial(workers.map, large=True)
             # The priors under an earlier fit must not depend on the batch, as a family's do.
             give_priors, keep_phase = panel.model.is_array, self.caller.thresholds.phase
-            if not (give_priors and self._children and self._children.leaves_nobody):
-                link_windows(panel.store, panel.model, fitter, one_at_a_time, on_progress)
             if self._children:
                 errors = self._children.follow(one_at_a_time, give_priors, keep_phase)
                 panel.errors_by_contig = errors
+            link_windows(panel.store, fitter, one_at_a_time, on_progress)
             linked_calls = _each_site(linked, workers) if panel.lacks_sites else None
         size = max(min(CHUNK_SITES, CHUNK_GENOTYPES // len(fitter.cohort.samples)), 1)
         batch = _MatchedBatch()
