@@ -1,20 +1,33 @@
 """A call with no reads, such as an array's, is evidence of a genotype and may be wrong."""
 
-from collections.abc import Sequence
-from functools import cache
-from math import comb
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from math import comb, exp, log
 
 import numpy as np
 
 from polygeno.core.arrays import UNKNOWN, Floats, Floats32, Ints
 
-# Each allele of a call is wrong at one of these rates, which have these chances beforehand. The
-# usual one makes 1 % of tetraploid calls wrong.
-ERROR_RATES, ERROR_CHANCES = (0.0005, 0.0025, 0.01, 0.04), (0.3, 0.4, 0.25, 0.05)
-USUAL_ERROR = ERROR_RATES[1]
+# Each allele of a call is wrong at some rate. The usual one makes 1 % of tetraploid calls wrong.
+LEAST_ERROR, USUAL_ERROR, MOST_ERROR = 0.0002, 0.0025, 0.08
+_LOG_ERROR_SD = 1.3  # between arrays
 
 
-@cache
+def likeliest_error(log_evidence: Callable[[float], float]) -> float:
+    """Return the most probable rate, to two figures. With no evidence it is the usual one."""
+    from scipy.optimize import minimize_scalar  # slow to import
+
+    def cost(log_error: float) -> float:
+        prior = ((log_error - log(USUAL_ERROR)) / _LOG_ERROR_SD) ** 2 / 2
+        return prior - log_evidence(exp(log_error))
+
+    found = minimize_scalar(
+        cost, bounds=(log(LEAST_ERROR), log(MOST_ERROR)), options={"xatol": 0.05}
+    )
+    return float(f"{exp(found.x):.2g}")
+
+
+@lru_cache
 def dosages_given_call(ploidy: int, error: float = USUAL_ERROR) -> Floats:
     """Return the chances[called dosage, true dosage] if each allele is wrong at this rate."""
 

@@ -1,28 +1,25 @@
 """An array's call enters a fit as the reads that would be as much evidence for its genotype."""
 
-from functools import cache
 from math import log
 from typing import NamedTuple
 
 import numpy as np
 
-from polygeno.core.array_calls import USUAL_ERROR
 from polygeno.core.arrays import Bools, Depths, Ints
 
 
-@cache
-def stand_in_depth(ploidy: int) -> int:
+def stand_in_depth(ploidy: int, error: float) -> int:
     """Return the depth at which the middle dosage and the next are confused as on an array.
 
     There each read adds 2 / ploidy² to the log odds. The depth is a multiple of the ploidy.
     """
-    log_odds = -log(USUAL_ERROR * max(ploidy / 2, 1))
-    return ploidy * round(log_odds * ploidy / 2)
+    log_odds = -log(error * max(ploidy / 2, 1))
+    return ploidy * max(round(log_odds * ploidy / 2), 1)
 
 
-def homozygote_depth(ploidy: int) -> int:
+def _homozygote_depth(ploidy: int, error: float) -> int:
     """Return the depth at which one copy of another allele is missed as often as on an array."""
-    return round(log(USUAL_ERROR * ploidy) / log(1 - 1 / ploidy)) if ploidy > 1 else 1
+    return max(round(log(error * ploidy) / log(1 - 1 / ploidy)), 1) if ploidy > 1 else 1
 
 
 class ArrayCalls(NamedTuple):
@@ -30,6 +27,7 @@ class ArrayCalls(NamedTuple):
 
     is_arrayed: Bools  # [sample]
     copies: Ints  # [allele row, arrayed sample] all 0 where there is no call
+    error: float  # the rate at which an allele of a call is wrong
 
     def without(self, depths: Depths) -> Depths:
         return depths.without(np.broadcast_to(self.is_arrayed, (len(depths), len(self.is_arrayed))))
@@ -38,7 +36,8 @@ class ArrayCalls(NamedTuple):
         """Put the stand-in reads among the others."""
         ploidy = np.repeat(np.add.reduceat(self.copies, depths.first_row[:-1]), depths.alleles, 0)
         by_ploidy = [
-            (stand_in_depth(k), homozygote_depth(k)) for k in range(ploidy.max(initial=0) + 1)
+            (stand_in_depth(k, self.error), _homozygote_depth(k, self.error))
+            for k in range(ploidy.max(initial=0) + 1)
         ]
         depth = np.array(by_ploidy)[ploidy, (self.copies == ploidy).astype(int)]
         reads = depths.reads.copy()

@@ -17,6 +17,7 @@ class Learned:
     support: dict[str, float] = field(default_factory=dict)  # log evidence of each model tried
     contamination: float = 0.0
     limits: CountLimits = NO_LIMITS
+    array_error: float | None = None  # of an allele in an arrayed sample's call, if it was tested
     selfing_rate: float = 0.0  # where it was estimated
     inbreeding: list[float] = field(default_factory=list)  # by individual
     # The share of sites of each unclean kind, and with a wide bias. None: no artefacts at all.

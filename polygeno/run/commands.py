@@ -99,6 +99,7 @@ class _OpenJob:
             study = learn_study(chunks, cohort, settings, self.workers, parent, left_out, not panel)
             if not chunks:
                 study = replace(study, learned=replace(study.learned, limits=reader.count_limits))
+        reader.array_error = study.learned.array_error or reader.array_error
         self.progress.summary += notes
         return study, parent
 

@@ -10,6 +10,8 @@ from polygeno.core.arrays import Cohort, Depths
 from polygeno.core.sites import DepthSource, SiteChunk
 from polygeno.core.unplaced import UNPLACED_CONTIG
 from polygeno.linkage.families.scope import modelled_children
+from polygeno.model.fitting.chunks import ChunkFitter
+from polygeno.model.learning.array_error import learn_array_error
 from polygeno.model.learning.found_cross import with_found_parents
 from polygeno.model.learning.learn import learn, learning_sites, needs_sites
 from polygeno.model.settings import Settings, Thresholds
@@ -75,6 +77,10 @@ def learn_study(
             cohort, learned = family, replace(learned, found_cross=True)
     if arrays and (real := arrays.without(depths)).reads.any():
         learned = with_read_model(learned, learn(real, cohort, settings, frequency, map_pieces))
+        if learned.priors is not None:
+            fitter = ChunkFitter(cohort, settings, learned)
+            error = learn_array_error(depths, arrays.is_arrayed, fitter, frequency)
+            learned = replace(learned, array_error=error)
     if ref_only_left_out and learned.invariant:
         shares = np.add(learned.invariant, [ref_only_left_out, 0]) / (1 + ref_only_left_out)
         learned = replace(learned, invariant=shares.tolist())

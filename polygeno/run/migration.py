@@ -5,7 +5,7 @@ from typing import Any
 from polygeno.linkage.tuning import LEAST_SPACING
 from polygeno.model.priors.catalogue import population_model
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def _from_version_1(content: dict[str, Any]) -> dict[str, Any]:
@@ -21,6 +21,5 @@ def _from_version_1(content: dict[str, Any]) -> dict[str, Any]:
 
 def migrate(content: dict[str, Any], version: int) -> dict[str, Any]:
     """Return the content of a file of this version as the present version has it."""
-    for step in (_from_version_1,)[version - 1 :]:
-        content = step(content)
-    return content
+    # Version 2 lacks only what `Learned` has defaults for.
+    return _from_version_1(content) if version == 1 else content

@@ -17,6 +17,7 @@ from polygeno.sample_checks.aneuploidy import (
     find_aneuploidy,
     testable_contigs,
 )
+from polygeno.sample_checks.arrayed import as_if_sequenced, comparable_sites
 from polygeno.sample_checks.duplicates import Duplicates, find_duplicates
 from polygeno.sample_checks.lineage import Genealogy
 from polygeno.sample_checks.mixtures import Mixture, find_mixtures, with_mixtures
@@ -94,18 +95,24 @@ def check_samples(
     ploidies: Sequence[int],
     candidates: Sequence[int] | None = None,
     map_pieces: Map = map,
+    is_arrayed: Bools | None = None,
 ) -> SampleFindings:
     """`cohort` is as the sheet has it, with ploidy 0 where it has none; its ploidies are tried too.
 
     `contigs` has each site's, and the findings number them as they come. Reads are left out where
     the sheet gives a sample other copies of the contig.
-    `candidates` are individuals, by default the cohort's parents.
+    `candidates` are individuals, by default the cohort's parents. `is_arrayed` marks the samples
+    whose reads stand in for an array's calls.
     """
     claims = Claims.of(cohort)
     listed = tuple(sorted({*ploidies, *claims.ploidy.tolist()} - {0}))
     highest = replace(cohort, ploidy=np.full_like(cohort.ploidy, listed[-1]))
     is_stated = cohort.copies_at(contigs) != UNKNOWN
     used, reads = biallelic_sites(depths.without(is_stated), highest)
+    if is_arrayed is not None and is_arrayed.any() and reads[..., ~is_arrayed].any():
+        kept = comparable_sites(reads, is_arrayed)
+        of_real = fit_ploidies(reads[kept] * ~is_arrayed, listed, claims, map_pieces).profile
+        used, reads = used[kept], as_if_sequenced(reads[kept], is_arrayed, of_real)
     numbers = {name: number for number, name in enumerate(dict.fromkeys(contigs))}
     genome = ContigSites(np.array([numbers[name] for name in contigs])[used], is_stated[used])
     if not reads.any():

@@ -110,7 +110,7 @@ def test_learning_from_a_pipe_reads_all_of_it_as_from_a_file(tmp_path, options):
         (lambda text: text[:200], r"line \d+: not valid JSON"),
         (lambda text: "[1]", "was not written by `polygeno learn`"),
         (lambda text: text.replace('"ploidy": [4', '"ploidy": [99'), "was changed after"),
-        (lambda text: text.replace('_version": 2', '_version": 3'), "version 3, but this polygeno"),
+        (lambda text: text.replace('_version": 3', '_version": 4'), "version 4, but this polygeno"),
     ],
 )
 def test_a_damaged_file_is_refused(tmp_path, reads, learned, change, message):
@@ -168,6 +168,14 @@ def test_a_stored_cross_of_version_1_gives_the_calls_that_it_gave():
         for text in (done.stdout, stored)
     )
     assert (now == then).mean() > 0.995
+
+
+def test_a_stored_error_rate_of_an_array_is_still_used():
+    reads, stored = FIXTURES / "merged.vcf.gz", FIXTURES / "learned-v3-array.json"
+    done = invoke("fit", reads, "--learned", stored)
+    assert "in the array's calls: 0.0" in done.stderr
+    only_arrayed = [int(field_of(record, "GQ")[5]) for record in records_in(done.stdout)]
+    assert 5 < np.median(only_arrayed) < 14
 
 
 def test_a_stored_spectrum_still_opens():

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polygeno.core.array_calls import ERROR_CHANCES, ERROR_RATES, USUAL_ERROR, dosages_given_call
+from polygeno.core.array_calls import USUAL_ERROR, dosages_given_call, likeliest_error
 from polygeno.core.arrays import UNKNOWN, Bools, Cohort, Floats, Floats32, Ints, Ints32
 from polygeno.jit.lanes import aligned_zeros
 from polygeno.linkage import tuning
-from polygeno.linkage.dosages import chance_of_reads, from_logs, normalised
+from polygeno.linkage.dosages import chance_of_reads, normalised
 from polygeno.linkage.evidence import Refitter
 from polygeno.linkage.families.chain import Placements
 from polygeno.linkage.families.departures import blur
@@ -106,14 +106,15 @@ class ParentFollower:
         return terms
 
     def _error(self, anchors: PanelMarkers, trials: Trials) -> float:
-        """Weigh the array's rates of error by how well its calls explain the children's reads."""
+        """Find the array's rate of error from how well its calls explain the children's reads."""
         if not self._panel.is_array:
             return USUAL_ERROR
-        log_evidence = [
-            weigh_unlinked(self.pedigree, self._terms(anchors, trials, rate)).log_evidence.sum()
-            for rate in ERROR_RATES
-        ]
-        return float(from_logs((log_evidence + np.log(ERROR_CHANCES))[:, None])[:, 0] @ ERROR_RATES)
+
+        def log_evidence(error: float) -> float:
+            terms = self._terms(anchors, trials, error)
+            return float(weigh_unlinked(self.pedigree, terms).log_evidence.sum(dtype=float))
+
+        return likeliest_error(log_evidence)
 
     def follow(self, anchors: PanelMarkers, first_position: int, seed: int) -> Descent | None:
         """Find every child's homologs, or return None if the anchors cannot show them."""

@@ -93,9 +93,7 @@ def run_check(request: CheckRequest) -> None:
         Workers(request.threads) as workers,
     ):
         on_first_compile(progress.compiling)
-        # Beside real reads, stand-ins would hide their noise, which would pass for a ploidy.
-        if not reader.depth_fields:
-            reader.take_array_calls()
+        reader.take_array_calls()
         cohort, entries, notes = stated_cohort(
             reader.samples,
             reader.all_samples,
@@ -111,9 +109,15 @@ def run_check(request: CheckRequest) -> None:
         names = {name: number for number, name in enumerate(dict.fromkeys(contigs))}
         contig = np.array([names[name] for name in contigs])
         found = check_samples(
-            depths, contigs, cohort, request.ploidies or (), candidates, workers.map
+            depths,
+            contigs,
+            cohort,
+            request.ploidies or (),
+            candidates,
+            workers.map,
+            reader.is_arrayed,
         )
-        verdicts = Verdicts(found, list(names), bool(reader.is_arrayed.any()))
+        verdicts = Verdicts(found, list(names), reader.is_arrayed)
         write_checked_sheet(file, verdicts, entries, delimiter_for(request.output))
         file.flush()
         if request.plot is not None:

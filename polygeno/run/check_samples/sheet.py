@@ -33,7 +33,7 @@ def _evidence(verdicts: Verdicts, sample: int) -> tuple[object, ...]:
     own = int(found.stated.individual[sample])
     stated, best = found.stated.parents[own].tolist(), found.pedigree.likeliest.get(own)
     return (
-        None if verdicts.is_array else round(verdicts.depth[sample], 2),
+        None if verdicts.is_arrayed[sample] else round(verdicts.depth[sample], 2),
         round(found.ploidy_posterior[sample, found.ploidies.index(found.ploidy[sample])], 4),
         round(found.mixtures[sample].share, 2) if sample in found.mixtures else 0,
         spell_copies(verdicts.contig_copies(sample).items()),

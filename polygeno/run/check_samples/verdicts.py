@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polygeno.core.arrays import UNKNOWN
+from polygeno.core.arrays import UNKNOWN, Bools
 from polygeno.core.names import some_names
 from polygeno.model.learning.ploidy import FEWEST_SAMPLES
 from polygeno.sample_checks.aneuploidy import FEWEST_SITES, Aneuploidy
@@ -27,9 +27,9 @@ class Remark(NamedTuple):
 
 
 class Verdicts:
-    def __init__(self, found: SampleFindings, contigs: Sequence[str], is_array: bool) -> None:
+    def __init__(self, found: SampleFindings, contigs: Sequence[str], is_arrayed: Bools) -> None:
         self.found, self.contigs, self.samples = found, contigs, found.stated.stated.samples
-        self.depth, self.is_array = found.depth, is_array
+        self.depth, self.is_arrayed = found.depth, is_arrayed
         self.aneuploidies: dict[int, list[Aneuploidy]] = defaultdict(list)
         for one in found.aneuploidies:
             self.aneuploidies[one.sample].append(one)
@@ -151,7 +151,7 @@ class Verdicts:
         if found.stated.stated.blank[sample]:
             return
         if not self.depth[sample]:
-            yield Remark("no calls" if self.is_array else "no reads")
+            yield Remark("no calls" if self.is_arrayed[sample] else "no reads")
             return
         if mixture := found.mixtures.get(sample):
             source = (
@@ -197,9 +197,9 @@ class Verdicts:
         if not lines:
             yield "nothing differs from what was stated"
         yield from self._of_thin_reads()
-        if self.is_array:
+        if self.is_arrayed.any():
             yield "an array's calls were made for one ploidy, and may hide another, or mixed DNA"
-        elif len(self.found.ploidies) == 1:
+        if len(self.found.ploidies) == 1 and not self.is_arrayed.all():
             yield "a ploidy that is wrong for the whole set shows only if --ploidy lists others"
         if np.count_nonzero(self.depth) < FEWEST_SAMPLES:
             yield f"mixed DNA not tested: it takes {FEWEST_SAMPLES} samples"

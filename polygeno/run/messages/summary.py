@@ -100,6 +100,8 @@ def describe_learned(study: Study) -> list[str]:
         lines.append(f"about {share:.0%} of sites do not vary (see INFO/VARP)")
     if any(learned.limits):
         lines.append(f"censored: {learned.limits}, which the model allows for")
+    if learned.array_error:
+        lines.append(f"error rate of an allele in the array's calls: {learned.array_error:g}")
     if learned.contamination:
         source = "given" if study.settings.contamination else "from the blanks"
         lines.append(f"contamination: {learned.contamination:.2g} ({source})")

@@ -22,6 +22,8 @@ def _learned(study: Study) -> dict[str, object]:
         shared["like_one_cross"] = True
     if learned.spectrum:
         shared["spectrum"] = True
+    if learned.array_error:
+        shared["array_error"] = learned.array_error
     if learned.contamination:
         shared["contamination"] = learned.contamination
     shared |= {name: limit for name, limit in learned.limits._asdict().items() if limit}

@@ -7,9 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from polygeno.core.arrays import UNKNOWN, Bools, Cohort, Depths, Status, row_offsets
+from polygeno.core.array_calls import dosages_given_call
+from polygeno.core.arrays import UNKNOWN, Bools, Cohort, Depths, Floats32, Ints, Status, row_offsets
 from polygeno.core.errors import PolygenoError
 from polygeno.core.stand_in_reads import ArrayCalls
+from polygeno.linkage.dosages import TINY, normalised, scaled
 from polygeno.model.fitting.chunks import ChunkFitter, Fitted
 from polygeno.model.learned import Learned
 from polygeno.model.reads.observations import pool_replicates
@@ -17,7 +19,6 @@ from polygeno.model.reads.parameters import READ_ROLES
 from polygeno.vcf.read.arrayed import ArrayedChunk
 
 _NULL_KINDS = "REF null", "ALT null"
-_LEAST_LIKELIHOOD = np.float32(1e-20)  # keeps a quotient finite in single precision
 
 
 def learning_depths(depths: Depths, calls: ArrayCalls, count: int) -> tuple[Depths, Bools]:
@@ -49,31 +50,51 @@ def with_read_model(learned: Learned, of_reads: Learned) -> Learned:
     )
 
 
-def restore_noise(chunk: ArrayedChunk, fitted: Fitted, fitter: ChunkFitter) -> None:
-    """Fit the real reads once more alone, under the priors that the whole fit has given them.
+def _chances_of_calls(calls: ArrayCalls, rows: Ints, cohort: Cohort) -> Floats32:
+    """Return the likelihood[site, dosage, individual] of the calls at rows[site, allele]."""
+    copies, samples = calls.copies[rows], np.flatnonzero(calls.is_arrayed)
+    chances = np.ones((len(rows), cohort.ploidy.max() + 1, len(cohort.names)), np.float32)
+    for at in np.flatnonzero(~cohort.blank[samples]).tolist():
+        individual = cohort.individual[samples[at]]
+        ploidy = int(cohort.ploidy[individual])
+        is_called = copies[..., at].sum(axis=1) == ploidy
+        if_true = dosages_given_call(ploidy, calls.error).T[copies[is_called, 1, at]]
+        chances[is_called, : ploidy + 1, individual] *= if_true
+    return chances
 
-    Many stand-ins hide a site's bias and overdispersion, and so make the other calls too sure.
+
+def replace_stand_ins(chunk: ArrayedChunk, fitted: Fitted, fitter: ChunkFitter) -> None:
+    """Weigh the calls and the real reads anew, under the priors that the whole fit has given them.
+
+    Stand-ins hide some of a site's bias and overdispersion, and suffer from the rest. That makes
+    the sequenced samples too sure, and the arrayed ones too doubtful.
     """
     from polygeno.linkage.evidence import Refitter  # slow to import
 
     if 2 not in fitted.fits:
         return
     seen, fits, refitter = fitted.observations[2], fitted.fits[2], Refitter(fitter)
-    real = pool_replicates(chunk.array_calls.without(fitted.depths), fitter.cohort)[seen.rows]
+    cohort = fitter.cohort
+    real = pool_replicates(chunk.array_calls.without(fitted.depths), cohort)[seen.rows]
     stands_in = (real != seen.reads).any(axis=1)
-    is_mixed = stands_in.any(axis=1) & real.any(axis=(1, 2))
-    rows = np.flatnonzero(is_mixed & (fitted.status[seen.sites] == Status.FITTED))
-    if not len(rows):
+    sites = np.flatnonzero(stands_in.any(axis=1) & (fitted.status[seen.sites] == Status.FITTED))
+    if not len(sites):
         return
-    start, posterior = fits.x[rows, : refitter.parameters], fits.posterior[rows]
-    likelihood = refitter.likelihoods(seen.reads[rows], posterior, start)
-    priors = posterior / np.maximum(likelihood, _LEAST_LIKELIHOOD)
-    refit = refitter.fit(real[rows], priors / priors.sum(axis=1, keepdims=True), start)
-    good = np.isfinite(refit.log_likelihood)
-    is_kept = stands_in[rows] | ~good[:, None]
-    fits.x[rows[good], : refitter.parameters] = refit.x[good]
-    fits.posterior[rows] = np.where(is_kept[:, None], posterior, refit.posterior)
-    fits.outlier[rows] = np.where(is_kept, fits.outlier[rows], refit.outlier)
+    start, posterior = fits.x[sites, : refitter.parameters], fits.posterior[sites]
+    likelihood = scaled(refitter.likelihoods(seen.reads[sites], posterior, start))
+    priors = normalised(posterior / likelihood.clip(TINY))
+    priors = normalised(priors * _chances_of_calls(chunk.array_calls, seen.rows[sites], cohort))
+    fits.posterior[sites], fits.outlier[sites] = priors, 0
+    if (has_reads := real[sites].any(axis=(1, 2))).any():
+        refit = refitter.fit(real[sites[has_reads]], priors[has_reads], start[has_reads])
+        good = np.isfinite(refit.log_likelihood)
+        own, refit = sites[has_reads], refit.take(good)
+        fits.posterior[own[~good]] = posterior[has_reads][~good]
+        fits.x[own[good], : refitter.parameters] = refit.x
+        fits.posterior[own[good]], fits.outlier[own[good]] = refit.posterior, refit.outlier
+    # The dosages of two mates hang together, and so cannot be weighed anew one at a time.
+    is_kept = stands_in[sites] & np.isin(np.arange(len(cohort.names)), cohort.parents)
+    fits.posterior[sites] = np.where(is_kept[:, None], posterior, fits.posterior[sites])
 
 
 def refuse_other_ploidies(chunk: ArrayedChunk, cohort: Cohort) -> None:

@@ -11,7 +11,7 @@ from polygeno.model.calling.caller import Caller
 from polygeno.model.fitting.chunks import Fitted
 from polygeno.model.settings import Thresholds
 from polygeno.run.messages.tally import Tally
-from polygeno.run.steps.arrayed import refuse_other_ploidies, restore_noise
+from polygeno.run.steps.arrayed import refuse_other_ploidies, replace_stand_ins
 from polygeno.run.steps.contig_copies import without_other_copies
 from polygeno.run.steps.parent_frequencies import ParentFrequencies
 from polygeno.run.steps.split_sites import call_sisters_jointly
@@ -58,7 +58,7 @@ class Genotyper:
         """Turn posteriors into calls. The records of a split site are called as one site."""
         if isinstance(chunk, ArrayedChunk):
             refuse_other_ploidies(chunk, self.study.cohort)
-            restore_noise(chunk, fitted, self.study.fitter)
+            replace_stand_ins(chunk, fitted, self.study.fitter)
         calls = self.caller.call(fitted)
         chunk = without_other_copies(chunk, self.study.cohort)
         call_sisters_jointly(chunk, calls, self.study.fitter, self.caller)

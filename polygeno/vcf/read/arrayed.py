@@ -17,7 +17,7 @@ ARRAYED_KEY = "polygeno_arrayed"
 class ArrayedChunk(Chunk):
     """Those samples have stand-in reads in `depths`, but not in `counts`, which are written."""
 
-    def __init__(self, batch: Batch, selection: Selection, is_arrayed: Bools) -> None:
+    def __init__(self, batch: Batch, selection: Selection, is_arrayed: Bools, error: float) -> None:
         super().__init__(batch, selection)
         self.counts.verdicts[:, is_arrayed] = SOUND
         first_row, alleles = self.depths.first_row, self.depths.alleles
@@ -35,7 +35,7 @@ class ArrayedChunk(Chunk):
                         f"{self.describe(site)}: a GT names an allele that ALT does not list"
                     )
                 copies[first_row[site] + int(allele), at] += int(allele) > 0
-        self.array_calls = ArrayCalls(is_arrayed, copies)
+        self.array_calls = ArrayCalls(is_arrayed, copies, error)
         self.depths = self.array_calls.among(self.depths)
 
 

@@ -9,6 +9,7 @@ from typing import Self
 
 import numpy as np
 
+from polygeno.core.array_calls import USUAL_ERROR
 from polygeno.core.count_limits import CountLimits
 from polygeno.core.errors import OptionError, PolygenoError
 from polygeno.core.limits import CHUNK_GENOTYPES, CHUNK_SITES
@@ -88,6 +89,7 @@ class VcfReader:
             columns = choose_columns(self.all_samples, named, exclude_samples, self.name)
             self.samples = tuple(self.all_samples[column] for column in columns)
             self.is_arrayed = np.zeros(len(columns), bool)  # see `take_array_calls`
+            self.array_error = USUAL_ERROR
             self._named, self._is_checked = depth_field, not need_depths
             wanted, self.instead_of_ad = self._wanted_fields()
             self._selection = Selection(self.all_samples, np.array(columns, np.int64), wanted)
@@ -215,7 +217,7 @@ class VcfReader:
 
     def parse(self, batch: Batch) -> Chunk:
         if self.is_arrayed.any():
-            chunk: Chunk = ArrayedChunk(batch, self._selection, self.is_arrayed)
+            chunk: Chunk = ArrayedChunk(batch, self._selection, self.is_arrayed, self.array_error)
         else:
             chunk = Chunk(batch, self._selection)
         self._fields_read.update(filter(None, set(chunk.counts.fields)))
