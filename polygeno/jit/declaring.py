@@ -10,7 +10,6 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 class Subroutine(NamedTuple):
     function: Callable[..., Any]
     inline: bool
-    choose: Callable[..., Any] | None
 
 
 class Primitive(NamedTuple):
@@ -24,14 +23,9 @@ class Primitive(NamedTuple):
 declared: list[Subroutine | Primitive] = []
 
 
-def subroutine(
-    function: Function, inline: bool = False, choose: Callable[..., Any] | None = None
-) -> Function:
-    """Let compiled code call a function, which cannot allocate or return arrays.
-
-    `choose` takes the types of the arguments, and returns the function to compile for them.
-    """
-    declared.append(Subroutine(function, inline, choose))
+def subroutine(function: Function, inline: bool = False) -> Function:
+    """Let compiled code call a function, which cannot allocate or return arrays."""
+    declared.append(Subroutine(function, inline))
     return function
 
 

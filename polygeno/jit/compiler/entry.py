@@ -33,7 +33,7 @@ def _as_c_function(function: Callable[..., Any], kinds: Any) -> tuple[Any, bool]
     """Give the `cfunc` that `LoadedCode` calls, and whether it returns a float."""
     subroutine(function)
     define_declared()
-    result = compile_part(function, tuple(as_passed(kinds)), False).signature.return_type
+    result = compile_part(function, tuple(as_passed(kinds)), inline=False).signature.return_type
     if not isinstance(result, types.Float | types.Integer | types.NoneType):
         raise TypeError(f"a kernel cannot return {result}")
     returns_float = isinstance(result, types.Float)

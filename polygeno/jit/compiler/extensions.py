@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable, Iterator
+from functools import partial
 from inspect import Parameter, Signature
 from typing import Any
 
@@ -134,12 +135,8 @@ def _define_primitive(primitive: Primitive) -> None:
 
 
 def _define_subroutine(subroutine: Subroutine) -> None:
-    function, inline, choose = subroutine
-
-    def part(kinds: tuple[Any, ...]) -> Any:
-        return compile_part(choose(*kinds) if choose else function, kinds, inline)
-
-    count = function.__code__.co_argcount
+    function, count = subroutine.function, subroutine.function.__code__.co_argcount
+    part = partial(compile_part, function, inline=subroutine.inline)
     _define_typing(function, lambda *kinds: part(kinds).signature.return_type, count)
 
     @lower_builtin(function, types.VarArg(types.Any))

@@ -29,7 +29,7 @@ _code_by_symbol: dict[str, str] = {}
 
 
 @cache
-def compile_part(function: Callable[..., Any], kinds: tuple[Any, ...], inline: bool) -> Any:
+def compile_part(function: Callable[..., Any], kinds: tuple[Any, ...], *, inline: bool) -> Any:
     """Give numba's result for one function and these types, and keep its code for `link`."""
     compiled = numba.njit([kinds], **OPTIONS)(function)
     part, code = compiled.overloads[kinds], compiled.inspect_llvm(kinds)

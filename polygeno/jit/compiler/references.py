@@ -17,7 +17,7 @@ _WORD = ir.IntType(64)
 
 class Reference(types.Type):
     def __init__(self, target: Any) -> None:
-        self.target, self.instance_class = target, getattr(target, "instance_class", tuple)
+        self.target = target
         super().__init__(f"&{target}")
 
     @property

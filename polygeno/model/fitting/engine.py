@@ -32,7 +32,6 @@ from polygeno.model.fitting.objective import (
     add_gradient,
     is_mixture,
     log_likelihood,
-    population_of,
     prepare_site,
     report,
 )
@@ -176,7 +175,7 @@ def _set_start(problem: Problem, index: int, variant: int, log_bias: float, at_e
         site, parameters, log_bias, at_edge, x, frequency
     )
     if not is_mixture(problem.prior, variant):
-        start_population(population_of(problem.prior), site.layout, index, variant, frequency, x)
+        start_population(problem.prior.population, site.layout, index, variant, frequency, x)
     return is_possible
 
 
@@ -235,7 +234,7 @@ def _weigh_mode(problem: Problem, index: int, variant: int, mode: int, fits: Sit
     weight = site.units.weight[: site.units.group_start[-1]]
     outer_product_curvature(problem.parameters, site.tables.scores, weight, optimiser, False)
     if not is_mixture(problem.prior, variant):
-        population = population_of(problem.prior)
+        population = problem.prior.population
         add_unseen_curvature(population, site.layout, site.units, site.tables, optimiser.curvature)
     for p in range(len(optimiser.x)):
         modes.x[mode, p] = optimiser.x[p]
@@ -269,7 +268,7 @@ def _keep_estimates(problem: Problem, index: int, fits: SiteFits) -> None:
             layout, unit_of, tables.likelihood, as_outlier, outliers, fits.likelihood[index]
         )
         to_individuals(layout, unit_of, tables.prior, as_outlier, 0.0, fits.prior[index])
-    report(problem.prior, site, x, fits.report[index])
+    report(problem.prior.pedigree, site, x, fits.report[index])
 
 
 @inlined
@@ -356,7 +355,7 @@ def _load_site(problem: Problem, index: int, reads: Ints32) -> float:
     for table in (tables.likelihood, tables.prior, tables.posterior, tables.scores):
         clear(table)
     clear(problem.modes.posterior)
-    fill_given(population_of(problem.prior), layout, units, index, tables.prior)
+    fill_given(problem.prior.population, layout, units, index, tables.prior)
     return constant
 
 

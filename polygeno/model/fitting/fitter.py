@@ -1,12 +1,14 @@
 """Fit sites as clean ones, and those that may not be as each other kind too; weigh the kinds."""
 
+from typing import Any
+
 import numpy as np
 
-from polygeno.core.arrays import Bools, Cohort, Floats, Floats32, Ints, Ints32
+from polygeno.core.arrays import Cohort, Ints32
 from polygeno.model.fitting.engine import SiteFits
 from polygeno.model.fitting.invariant import InvariantFits
 from polygeno.model.fitting.kinds import kind_of, merge_kinds, worth_trying
-from polygeno.model.fitting.mode_search import ModeSearch
+from polygeno.model.fitting.mode_search import FitRequest, ModeSearch
 from polygeno.model.learned import Learned
 from polygeno.model.reads.parameters import CLEAN, KINDS
 from polygeno.model.settings import Settings
@@ -35,58 +37,28 @@ class SiteFitter:
 
     def fit_as(self, kind: int, reads: Ints32) -> SiteFits:
         """With the factors, as sites of this one of KINDS, whose rate must be above 0."""
-        return self._searches[kind].fit(reads, factors=True)
+        return self._searches[kind].fit(FitRequest(reads, factors=True))
 
     def fit_as_invariant(self, reads: Ints32) -> InvariantFits:
         """The rival of `fit` at sites with two alleles: that one of them is only errors."""
         return InvariantFits.of(self._searches[0], reads, self._invariant_shares)
 
-    def fit(
-        self,
-        reads: Ints32,
-        *,
-        parent_frequency: Floats | None = None,
-        given: Floats32 | None = None,
-        start: tuple[Floats, Ints] | None = None,
-        curvature: bool = False,
-        factors: bool = False,
-        optimise: bool = True,
-    ) -> SiteFits:
-        """Fit reads[site, allele, individual]; from parameters and variants in `start`, if given.
-
-        `curvature` and `factors` ask for the optional outputs: the curvature, and the two factors
-        of the posterior. The curvature is for learning, so with it the posterior is a rough one.
-        Without `optimise`, the parameters stay at `start`. A site keeps the kind of its start.
-        """
-
-        def fit_as(
-            kind: int, sites: Bools | slice, to_beat: tuple[Floats, Floats] | None = None
-        ) -> SiteFits:
-            return self._searches[kind].fit(
-                reads[sites],
-                parent_frequency=None if parent_frequency is None else parent_frequency[sites],
-                given=None if given is None else given[sites],
-                start=None if start is None else (start[0][sites], start[1][sites]),
-                to_beat=to_beat,
-                curvature=curvature,
-                factors=factors,
-                optimise=optimise,
-            )
-
-        others = list(self._searches)[1:]
-        if start is not None:
-            kinds = kind_of(start[0]) if others else np.zeros(0)
+    def fit(self, reads: Ints32, **options: Any) -> SiteFits:
+        """Carry out a `FitRequest` with these fields. A site keeps the kind of its `start`."""
+        request, searches = FitRequest(reads, **options), self._searches
+        if request.start is not None:
+            kinds = kind_of(request.start[0]) if len(searches) > 1 else np.zeros(0)
             if not kinds.any():
-                return fit_as(0, slice(None))
-            parts = [fit_as(kind, kinds == kind) for kind in np.unique(kinds).tolist()]
+                return searches[0].fit(request)
+            parts = [searches[kind].fit(request.take(kinds == kind)) for kind in np.unique(kinds)]
             return SiteFits.concatenate(parts).take(kinds.argsort(kind="stable").argsort())
 
-        clean, tried = fit_as(0, slice(None)), {}
+        clean, tried = searches[0].fit(request), {}
         # The log posterior of the clean fit, with the odds of its kind.
         bar = clean.log_posterior + np.log(self.kind_rates[0])
-        for kind in others:
-            sites = worth_trying(kind, self.kind_rates[kind], clean, self._searches[0])
+        for kind in list(searches)[1:]:
+            sites = worth_trying(kind, self.kind_rates[kind], clean, searches[0])
             if sites.any():
                 to_beat = clean.x[sites], bar[sites] - np.log(self.kind_rates[kind])
-                tried[kind] = sites, fit_as(kind, sites, to_beat)
+                tried[kind] = sites, searches[kind].fit(request.take(sites), to_beat)
         return merge_kinds(clean, tried, self.kind_rates, self._mean_ploidy)

@@ -2,21 +2,21 @@
 
 import math
 import threading
+from typing import NamedTuple
 
 import numpy as np
 
-from polygeno.core.arrays import Cohort, Floats, Floats32, Ints, Ints32
+from polygeno.core.arrays import Bools, Cohort, Floats, Floats32, Ints, Ints32
 from polygeno.model.fitting.engine import Problem, SiteFits, fit_sites
 from polygeno.model.fitting.modes import allocate_modes
 from polygeno.model.fitting.objective import Prior, Site
-from polygeno.model.fitting.optimize import WIDE_SD, Parameters, allocate_optimiser, make_parameters
+from polygeno.model.fitting.optimize import WIDE_SD, allocate_optimiser, make_parameters
 from polygeno.model.fitting.starts import Search
 from polygeno.model.learned import Learned
 from polygeno.model.priors.genotype_prior import GenotypePrior
-from polygeno.model.reads.artefacts import STATE_COLUMNS
-from polygeno.model.reads.censored import NONE, allocate_censored
+from polygeno.model.reads.censored import allocate_censored
 from polygeno.model.reads.completions import complete
-from polygeno.model.reads.likelihood import DIRICHLET_COLUMNS, FIRST_ERROR, SLOPES_AT_ONCE
+from polygeno.model.reads.likelihood import FIRST_ERROR
 from polygeno.model.reads.parameters import (
     CLEAN,
     KINDS,
@@ -34,8 +34,24 @@ _WORTH_A_START = 0.01
 _USUAL, _ODD = 1.5, 2.0  # standard deviations
 
 
+class FitRequest(NamedTuple):
+    """Some sites to fit, and how."""
+
+    reads: Ints32  # [site, allele, individual]
+    parent_frequency: Floats | None = None  # [site] of the parent species of `--model allo`
+    given: Floats32 | None = None  # [site, genotype, individual] the priors of the model `given`
+    start: tuple[Floats, Ints] | None = None  # each site's parameters and variant, to search from
+    optimise: bool = True  # if not, the parameters stay at `start`
+    factors: bool = False  # keep the likelihood and the prior, whose product is the posterior
+    curvature: bool = False  # keep that for learning, which makes do with a rough posterior
+
+    def take(self, sites: Bools) -> "FitRequest":
+        own = FitRequest._make(v[sites] if isinstance(v, np.ndarray) else v for v in self)
+        return own._replace(start=self.start and (self.start[0][sites], self.start[1][sites]))
+
+
 class ModeSearch:
-    """Threads can share one, since each has its own scratch space."""
+    """Finds the modes of each site's posterior. Each thread gets scratch space of its own."""
 
     def __init__(
         self,
@@ -80,8 +96,6 @@ class ModeSearch:
                 give_up_below=math.inf,
                 same_mode=0.01,
                 average=len(weights) > 1,
-                probe=0.0,
-                warm=False,
             )
         if free[bias]:
             # Shifting the labels by one moves log bias by about 4 / ploidy, or more.
@@ -108,99 +122,70 @@ class ModeSearch:
             same_mode=2.0 if kind == CLEAN else 10.0,
             average=True,
             probe=2.0 / ploidy if free[bias] else 0.0,
-            warm=False,
             settled_within=_USUAL * (kind == CLEAN and self._may_settle),
             has_fallback=self.prior.has_mixture,
             odd_beyond=_ODD,
             read_parameters=len(self.reads.roles),
         )
 
-    def site(self) -> Site:
-        if not hasattr(self._of_thread, "site"):
-            layout, reads = self.prior.layout, self.reads.compiled
-            slopes = -(-len(reads.of_shares) // SLOPES_AT_ONCE) * SLOPES_AT_ONCE
-            states, columns = reads.copies.shape[1], (DIRICHLET_COLUMNS, STATE_COLUMNS)
-            tables = allocate_tables(layout, len(self.roles), states, slopes, columns)
-            nothing = allocate_censored(NONE, layout, states) if any(self._limits) else None
-            self._of_thread.site = Site(reads, layout, allocate_units(layout), tables, nothing)
-        return self._of_thread.site
+    def _site(self, reads: Ints32, each_alone: bool) -> Site:
+        """Return this thread's tables, with what these reads need if they are censored."""
+        layout, model = self.prior.layout, self.reads.compiled
+        own, states = self._of_thread, model.copies.shape[1]
+        if not hasattr(own, "tables"):
+            own.units = allocate_units(layout)
+            own.tables = allocate_tables(layout, len(self.roles), states, len(model.of_shares))
+        censored = None
+        if any(self._limits):
+            found = complete(reads, self._limits, None if each_alone else self._sequenced)
+            censored = allocate_censored(found, layout, states)
+        model = model._replace(judges_each_alone=each_alone)
+        return Site(model, layout, own.units, own.tables, censored)
 
-    def site_for(self, reads: Ints32, each_alone: bool = False) -> Site:
-        """Add what these reads need if they are censored."""
-        site = self.site()
-        if each_alone:
-            site = site._replace(reads=site.reads._replace(judges_each_alone=True))
-        found = complete(reads, self._limits, None if each_alone else self._sequenced)
-        if found is NONE:
-            return site
-        return site._replace(
-            censored=allocate_censored(found, site.layout, site.reads.copies.shape[1])
-        )
-
-    def fit(
-        self,
-        reads: Ints32,
-        *,
-        parent_frequency: Floats | None = None,
-        given: Floats32 | None = None,
-        start: tuple[Floats, Ints] | None = None,
-        to_beat: tuple[Floats, Floats] | None = None,
-        curvature: bool = False,
-        factors: bool = False,
-        optimise: bool = True,
-    ) -> SiteFits:
-        """Fit as `SiteFitter.fit` does.
-
-        `to_beat` has a rival fit's parameters and log posterior. A search that lags it is given up.
-        """
-        search = self.search._replace(warm=start is not None)
-        if curvature or not optimise:
+    def problem(self, request: FitRequest) -> Problem:
+        """Lay out what the kernel needs to carry out the request."""
+        search, given, size = self.search, request.given, len(self.roles)
+        if request.curvature or not request.optimise:
             # Learning can spare the rare mode that only a patient search finds.
-            search = search._replace(settled_within=0.0, odd_beyond=math.inf)
-            search = search._replace(
-                probe=0.0, tolerance=search.tolerance if optimise else math.inf
-            )
-        fits = self._allocate_fits(reads, curvature, factors)
-        if start is not None:
-            fits.x[:], fits.variant[:] = start
+            search = search._replace(settled_within=0.0, odd_beyond=math.inf, probe=0.0)
+        tolerance = search.tolerance if request.optimise else math.inf
+        search = search._replace(warm=request.start is not None, tolerance=tolerance)
+        changes = {} if given is None else {"given": np.ascontiguousarray(given, np.float32)}
+        prior = Prior(*self.prior.compiled(request.parent_frequency, **changes))
+        # Under given priors and parameters, no sample's posterior may depend on another's reads.
+        site = self._site(request.reads, each_alone=given is not None and not request.optimise)
+        modes = allocate_modes(search, size, site.layout)
+        return Problem(prior, site, self.parameters, search, allocate_optimiser(size), modes)
+
+    def fit(self, request: FitRequest, to_beat: tuple[Floats, Floats] | None = None) -> SiteFits:
+        """Fit the sites. A search is given up if it lags a rival's parameters and log posterior."""
+        fits = self._allocate_fits(request)
+        if request.start is not None:
+            fits.x[:], fits.variant[:] = request.start
         elif to_beat is not None:
             fits.x[:], fits.log_posterior[:] = to_beat
-        # Under given priors and parameters, no sample's posterior may depend on another's reads.
-        site = self.site_for(reads, each_alone=given is not None and not optimise)
-        prior = self.prior.compiled(parent_frequency, given)
-        return self._run(prior, site, self.parameters, search, reads, fits)
-
-    def fit_as_invariant(self, reads: Ints32) -> SiteFits:
-        """Fit the read parameters alone, with everyone homozygous for the commoner allele."""
-        weights = np.zeros_like(self.search.log_weights)
-        search = self.search._replace(warm=True, probe=0.0, log_weights=weights)
-        fits, prior = self._allocate_fits(reads), self.prior.compiled(is_invariant=True)
-        fits.x[:] = self._if_invariant.mean
-        return self._run(prior, self.site_for(reads), self._if_invariant, search, reads, fits)
-
-    def _run(
-        self,
-        prior: Prior,
-        site: Site,
-        parameters: Parameters,
-        search: Search,
-        reads: Ints32,
-        fits: SiteFits,
-    ) -> SiteFits:
-        size, reads = len(self.roles), np.require(reads, np.int32, ["C", "W"])
-        modes = allocate_modes(search, size, self.prior.layout)
-        problem = Problem(prior, site, parameters, search, allocate_optimiser(size), modes)
-        fit_sites(problem, reads, fits)
-        if self._limits.floor and len(fits.likelihood):
+        fit_sites(self.problem(request), np.require(request.reads, np.int32, ["C", "W"]), fits)
+        if self._limits.floor and request.factors:
             # Over many sites, a thinly read sample's empty cells would make it a heterozygote.
-            is_empty = ~reads.any(axis=1, keepdims=True)
+            is_empty = ~request.reads.any(axis=1, keepdims=True)
             np.copyto(fits.likelihood, fits.likelihood > 0, where=is_empty)
         return fits
 
-    def _allocate_fits(
-        self, reads: Ints32, curvature: bool = False, factors: bool = False
-    ) -> SiteFits:
-        (sites, _, individuals), search = reads.shape, self.search
+    def fit_as_invariant(self, reads: Ints32) -> SiteFits:
+        """Fit the read parameters alone, with everyone homozygous for the commoner allele."""
+        request, weights = FitRequest(reads), np.zeros_like(self.search.log_weights)
+        problem = self.problem(request)._replace(
+            prior=Prior(*self.prior.compiled(is_invariant=True, size=0)),
+            parameters=self._if_invariant,
+            search=self.search._replace(warm=True, probe=0.0, log_weights=weights),
+        )
+        fits = self._allocate_fits(request)
+        fits.x[:] = self._if_invariant.mean
+        fit_sites(problem, np.require(reads, np.int32, ["C", "W"]), fits)
+        return fits
+
+    def _allocate_fits(self, request: FitRequest) -> SiteFits:
+        (sites, _, individuals), search = request.reads.shape, self.search
         size, genotypes = len(self.roles), self.prior.layout.copies.shape[1]
         return SiteFits(
             x=np.zeros((sites, size)),
@@ -217,7 +202,7 @@ class ModeSearch:
             report=np.full((sites, self.prior.reported), np.nan),
             posterior=np.zeros((sites, genotypes, individuals), np.float32),
             outlier=np.zeros((sites, individuals), np.float32),
-            curvature=np.zeros((sites * curvature, size, size)),
-            likelihood=np.zeros((sites * factors, genotypes, individuals), np.float32),
-            prior=np.zeros((sites * factors, genotypes, individuals), np.float32),
+            curvature=np.zeros((sites * request.curvature, size, size)),
+            likelihood=np.zeros((sites * request.factors, genotypes, individuals), np.float32),
+            prior=np.zeros((sites * request.factors, genotypes, individuals), np.float32),
         )

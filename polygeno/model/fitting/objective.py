@@ -1,10 +1,10 @@
 """A site's log-likelihood and gradient: the read model joined to a prior.
 
-The prior's type picks the code, at compile time, so a run without families compiles none of theirs.
+numba settles `is None` at compile time, so a run without families or censored counts compiles none
+of their code.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from polygeno.core.arrays import Floats, Ints, Ints32
 from polygeno.jit.compiling import inlined, subroutine
@@ -39,7 +39,10 @@ from polygeno.model.reads.likelihood import (
 )
 from polygeno.model.reads.units import Layout, Tables, Units, merge_units, tabulate_reads
 
-Prior = Population | PedigreePrior
+
+class Prior(NamedTuple):
+    population: Population
+    pedigree: PedigreePrior | None
 
 
 class Site(NamedTuple):
@@ -47,73 +50,41 @@ class Site(NamedTuple):
     layout: Layout
     units: Units
     tables: Tables
-    censored: Censored | None  # None spares most runs the compiling of that code
+    censored: Censored | None
 
 
-def _by_prior(for_pedigree: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:
-    """Make the decorated function call `for_pedigree` instead when its prior is a PedigreePrior."""
-
-    def register(for_population: Callable[..., Any]) -> Callable[..., Any]:
-        def choose(prior: Any, *_: Any) -> Callable[..., Any]:
-            return for_pedigree if prior.instance_class is PedigreePrior else for_population
-
-        return subroutine(for_population, inline=True, choose=choose)
-
-    return register
-
-
-def _pedigree_population(prior: PedigreePrior) -> Population:
-    return prior.population
-
-
-@_by_prior(_pedigree_population)
-def population_of(prior: Population) -> Population:
-    return prior
-
-
-def _pedigree_posterior(prior: PedigreePrior, site: Site, x: Floats) -> float:
+@inlined
+def _posterior(pedigree: PedigreePrior | None, site: Site, x: Floats) -> float:
+    """Fill the posterior, and return what the log-likelihood has beyond the units' marginals."""
     layout, units, tables = site.layout, site.units, site.tables
-    if prior.population.is_invariant:
+    if pedigree is None or pedigree.population.is_invariant:
         apply_bayes(layout, units, x, tables)
         return 0.0
-    renew_offspring(prior.meiosis, prior.graph, layout, x)
-    of_families = fill_pedigree(prior, units, x, tables)
+    renew_offspring(pedigree.meiosis, pedigree.graph, layout, x)
+    of_families = fill_pedigree(pedigree, units, x, tables)
     apply_bayes(layout, units, x, tables)
-    return of_families - counted_twice(prior.graph, units, tables)
+    return of_families - counted_twice(pedigree.graph, units, tables)
 
 
-@_by_prior(_pedigree_posterior)
-def _posterior(prior: Population, site: Site, x: Floats) -> float:
-    """Fill the posterior, and return what the log-likelihood has beyond the units' marginals."""
-    apply_bayes(site.layout, site.units, x, site.tables)
-    return 0.0
+@inlined
+def _add_meiosis_slopes(pedigree: PedigreePrior | None, site: Site, x: Floats, out: Floats) -> None:
+    """Add the slopes in pairing and double reduction, which no single unit owns."""
+    if pedigree is not None and not pedigree.population.is_invariant:
+        meiosis, graph, beliefs = pedigree.meiosis, pedigree.graph, pedigree.beliefs
+        meiosis_gradient(meiosis, graph, beliefs, site.layout, site.units, x, site.tables, out)
 
 
-def _pedigree_slopes(prior: PedigreePrior, site: Site, x: Floats, gradient: Floats) -> None:
-    layout, units, tables = site.layout, site.units, site.tables
-    if not prior.population.is_invariant:
-        graph, beliefs = prior.graph, prior.beliefs
-        meiosis_gradient(prior.meiosis, graph, beliefs, layout, units, x, tables, gradient)
-
-
-@_by_prior(_pedigree_slopes)
-def _add_joint_slopes(prior: Population, site: Site, x: Floats, gradient: Floats) -> None:
-    """Add the slopes that no single unit owns. A population has none."""
-
-
-def _pedigree_report(prior: PedigreePrior, site: Site, x: Floats, out: Floats) -> None:
-    if not prior.population.is_invariant:
-        report_families(prior.graph, prior.beliefs, site.units, site.tables, outlier_share(x), out)
-
-
-@_by_prior(_pedigree_report)
-def report(prior: Population, site: Site, x: Floats, out: Floats) -> None:
-    """Write what the prior has to say of a fitted site. A population has nothing."""
+@inlined
+def report(pedigree: PedigreePrior | None, site: Site, x: Floats, out: Floats) -> None:
+    """Write the parents' dosages and the test of segregation, if there are families."""
+    if pedigree is not None and not pedigree.population.is_invariant:
+        graph, beliefs = pedigree.graph, pedigree.beliefs
+        report_families(graph, beliefs, site.units, site.tables, outlier_share(x), out)
 
 
 @inlined
 def is_mixture(prior: Prior, variant: int) -> bool:
-    population = population_of(prior)
+    population = prior.population
     return len(population.mixture.shapes) > 0 and variant == 0 and not population.is_invariant
 
 
@@ -165,14 +136,14 @@ def log_likelihood(prior: Prior, site: Site, index: int, variant: int, x: Floats
     if not _fill_if_censored(site, site.censored, x):
         find_active_states(reads, layout, units, x, tables, reads.judges_each_alone)
         read_likelihood(layout, units, units.counts, units.log_share, x, tables)
-    whole, population = mix_states(reads, layout, units, x, tables), population_of(prior)
+    whole, population = mix_states(reads, layout, units, x, tables), prior.population
     if population.is_invariant:
         fill_invariant(layout, units, tables.prior)
     elif is_mixture(prior, variant):
         whole += fill_mixture(population.mixture, layout, units, outlier_share(x), tables)
     else:
         fill_population(population, layout, units, index, variant, x, tables.prior)
-    whole += _posterior(prior, site, x)
+    whole += _posterior(prior.pedigree, site, x)
     if not is_mixture(prior, variant):
         whole += log_product(tables.marginal, units, 0, units.group_start[-1])
     return whole
@@ -184,11 +155,11 @@ def add_gradient(
 ) -> None:
     """Fill the scores of the last `log_likelihood`, and add their sums to `gradient`."""
     reads, layout, units, tables = site.reads, site.layout, site.units, site.tables
-    _add_joint_slopes(prior, site, x, gradient)
+    _add_meiosis_slopes(prior.pedigree, site, x, gradient)
     read_scores(reads, layout, units, x, tables)
     if reads.has_artefacts:
         artefact_scores(reads, layout, units, x, tables)
-    population_scores(population_of(prior), layout, units, tables, not is_mixture(prior, variant))
+    population_scores(prior.population, layout, units, tables, not is_mixture(prior, variant))
     for p in free:
         slope = splat(0)
         for u in range(0, units.group_start[-1], WIDTH):

@@ -44,17 +44,9 @@ def make_parameters(
         if learned is None and role.fixed == "flat":
             sd *= 20
         bounds = (fixed[role], fixed[role]) if role in fixed else (role.lower, role.upper)
-        rows.append(
-            (
-                min(max(mean, bounds[0]), bounds[1]),
-                sd**-2,
-                tilt,
-                0.0,
-                role.mean <= -3,
-                *bounds,
-                role.stride,
-            )
-        )
+        is_small = role.mean <= -3
+        mean = min(max(mean, bounds[0]), bounds[1])
+        rows.append((mean, sd**-2, tilt, 0.0, is_small, *bounds, role.stride))
     free = np.flatnonzero([role not in fixed for role in roles])
     return Parameters._make([*np.array(rows, float).T.copy(), free])
 
@@ -169,12 +161,8 @@ def cholesky(parameters: Parameters, optimiser: Optimiser, hold: bool) -> int:
 @subroutine
 def plan_step(parameters: Parameters, optimiser: Optimiser) -> float:
     """Set the quasi-Newton step; return the gain that it promises before it is shortened."""
-    size, factor, solved = (
-        cholesky(parameters, optimiser, True),
-        optimiser.factor,
-        optimiser.scratch,
-    )
-    gain = 0.0
+    size, gain = cholesky(parameters, optimiser, True), 0.0
+    factor, solved = optimiser.factor, optimiser.scratch
     for p in range(size):
         rest = optimiser.gradient[optimiser.active[p]]
         for q in range(p):

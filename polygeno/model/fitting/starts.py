@@ -23,8 +23,8 @@ class Search(NamedTuple):
     give_up_below: float  # give up a start that cannot come this close to the best
     same_mode: float  # squared distance, in standard deviations, at which two starts have met
     average: bool  # over the modes; else the highest alone
-    probe: float  # how far at most, in log bias, to average to each side of a mode
-    warm: bool  # start from the estimates already in the output
+    probe: float = 0.0  # how far at most, in log bias, to average to each side of a mode
+    warm: bool = False  # start from the estimates already in the output
     settled_within: float = 0.0  # no other start is tried if the first `is_settled` by this limit
     # Later variants take only the first start, unless that puts them ahead.
     has_fallback: bool = False

@@ -1,11 +1,12 @@
 """The prior of a whole cohort: its population model and its families, laid out for the kernels."""
 
+import threading
 from dataclasses import replace
-from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from polygeno.core.arrays import Cohort, Floats, Floats32, Ints
+from polygeno.core.arrays import Cohort, Floats, Ints
 from polygeno.model.genotypes import stack_by_ploidy
 from polygeno.model.learned import Learned
 from polygeno.model.learning import inbreeding
@@ -16,12 +17,7 @@ from polygeno.model.priors.families.pedigree import PedigreePrior
 from polygeno.model.priors.families.segregation import FIRST_PARENT
 from polygeno.model.priors.families.structure import DOUBLE_REDUCTION, Families, allocate_beliefs
 from polygeno.model.priors.shape import GIVEN
-from polygeno.model.priors.shape_mixture import (
-    CLASSES,
-    ShapeMixture,
-    make_mixture,
-    with_own_scratch,
-)
+from polygeno.model.priors.shape_mixture import CLASSES, ShapeMixture, make_mixture
 from polygeno.model.priors.spectrum import Spectrum
 from polygeno.model.reads.units import arrange, first_members
 from polygeno.model.roles import logit
@@ -38,7 +34,7 @@ class GenotypePrior:
     def __init__(
         self, cohort: Cohort, settings: Settings, learned: Learned, alleles: int, first: int = 0
     ) -> None:
-        self.first, self._learned = first, learned
+        self.first, self._learned, self._of_thread = first, learned, threading.local()
         self.model = population_model(learned.model)
         self.families = families = Families(cohort, settings, alleles)
         self.population_of, members = families.populations(), families.in_population
@@ -90,7 +86,6 @@ class GenotypePrior:
         groups = [cross_group(ploidies[0], learned.crosses)] if self.has_mixture else []
         return make_mixture(groups, np.full(CLASSES, 1 / CLASSES), self.floor)
 
-    @cached_property
     def _population(self) -> Population:
         shape, (blocks, genotypes, _) = self.shape, self.layout.copies.shape
         size = len(self._shared)
@@ -117,50 +112,27 @@ class GenotypePrior:
             scratch=np.zeros((4, max(genotypes, size))),
         )
 
-    @cached_property
-    def _pedigree(self) -> PedigreePrior:
+    def _pedigree(self, population: Population) -> PedigreePrior:
         graph = self.families.graph(self.layout, self._learned.founder_dosages)
         meiosis = self.families.meiosis(self.layout, self.first_meiosis)
-        return PedigreePrior(self._population, graph, meiosis, allocate_beliefs(graph, self.layout))
-
-    def _own_population(self, parent_frequency: Floats | None = None) -> Population:
-        """With scratch space of its own."""
-        prior = self._population
-        prior = prior._replace(
-            slopes=prior.slopes.copy(),
-            scratch=prior.scratch.copy(),
-            mixture=with_own_scratch(prior.mixture),
-        )
-        if parent_frequency is not None:
-            matrices = self.model.site_matrices(self.families.settings, parent_frequency)
-            prior = prior._replace(matrices=np.ascontiguousarray(matrices[:, None, None]))
-        return prior
+        return PedigreePrior(population, graph, meiosis, allocate_beliefs(graph, self.layout))
 
     def compiled(
-        self,
-        parent_frequency: Floats | None = None,
-        given: Floats32 | None = None,
-        is_invariant: bool = False,
-    ) -> Population | PedigreePrior:
-        population = self._own_population(parent_frequency)
-        if is_invariant:
-            population = population._replace(is_invariant=True, size=0)
-        if given is not None:
-            population = population._replace(given=np.ascontiguousarray(given, np.float32))
-        if not self.families.couples:
-            return population
-        _, graph, meiosis, _ = self._pedigree
-        return PedigreePrior(
-            population,
-            graph._replace(offspring=graph.offspring.copy()),
-            meiosis
-            and meiosis._replace(
-                gametes=meiosis.gametes.copy(),
-                pull=meiosis.pull.copy(),
-                scratch=meiosis.scratch.copy(),
-            ),
-            allocate_beliefs(graph, self.layout),
-        )
+        self, parent_frequency: Floats | None = None, **changes: Any
+    ) -> tuple[Population, PedigreePrior | None]:
+        """Return the prior as kernels take it, with any `changes` to the population's fields.
+
+        It holds scratch space, so each thread has one of its own.
+        """
+        own = self._of_thread
+        if not hasattr(own, "pedigree"):
+            own.population = self._population()
+            own.pedigree = self._pedigree(own.population) if self.families.couples else None
+        if parent_frequency is not None:
+            matrices = self.model.site_matrices(self.families.settings, parent_frequency)
+            changes["matrices"] = np.ascontiguousarray(matrices[:, None, None])
+        population = own.population._replace(**changes)
+        return population, own.pedigree and own.pedigree._replace(population=population)
 
     def alone(self, x: Floats, population: int) -> Floats:
         """From x[site, parameter], those that a cohort of this one population would have."""
@@ -175,6 +147,6 @@ class GenotypePrior:
         """[site, genotype, group] under the population model, at parameters x[site, parameter]."""
         groups = len(self.layout.group_block)
         out = np.zeros((len(x), self.layout.copies.shape[1], groups))
-        population = self._own_population(parent_frequency)
+        population, _ = self.compiled(parent_frequency)
         tabulate_population(population, self.layout, variant, np.ascontiguousarray(x), out)
         return out

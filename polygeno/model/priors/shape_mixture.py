@@ -61,15 +61,6 @@ def make_mixture(groups: Sequence[GroupShapes], class_weight: Floats, floor: flo
     )
 
 
-def with_own_scratch(mixture: ShapeMixture) -> ShapeMixture:
-    """Return a copy that one thread can use."""
-    return mixture._replace(
-        belief=mixture.belief.copy(),
-        support=mixture.support.copy(),
-        class_belief=mixture.class_belief.copy(),
-    )
-
-
 @subroutine
 def _weigh_classes(mixture: ShapeMixture) -> float:
     """Fill `class_belief` from the groups' support, and return the log-likelihood."""

@@ -40,7 +40,14 @@ from polygeno.model.reads.likelihood import (
     STRAY,
     ReadModel,
 )
-from polygeno.model.reads.units import Layout, Tables, Units, block_units, log_factorial
+from polygeno.model.reads.units import (
+    STATE_COLUMNS,
+    Layout,
+    Tables,
+    Units,
+    block_units,
+    log_factorial,
+)
 from polygeno.model.roles import ZERO
 
 # A ratio near 0 or 1 is a homozygote's with strays, so an outlier's is beta(3, 3).
@@ -63,7 +70,6 @@ _LEAST_LIKELIHOOD = 1e-28
 _NO_DEPTH = 1e30
 # Columns of `Tables.states`: its chance given its genotype, without strays and with them, and the
 # slope of the log of that in the odds of a null; its mean log depth, and the slopes of that.
-STATE_COLUMNS = 8
 _PLAIN, _STRAYS, _BY_NULL, _MEAN, _BY_TIE, _BY_BIAS, _BY_MOVING, _BY_SLOPE = range(STATE_COLUMNS)
 
 

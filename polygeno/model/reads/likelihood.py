@@ -26,7 +26,14 @@ from polygeno.jit.lanes import (
     where_positive,
 )
 from polygeno.jit.vectormath import log, logistic
-from polygeno.model.reads.units import Layout, Tables, Units, block_units
+from polygeno.model.reads.units import (
+    DIRICHLET_COLUMNS,
+    SLOPES_AT_ONCE,
+    Layout,
+    Tables,
+    Units,
+    block_units,
+)
 from polygeno.model.roles import ZERO
 
 OVERDISPERSION, OUTLIERS, FIRST_ERROR = 0, 1, 2
@@ -34,8 +41,6 @@ OVERDISPERSION, OUTLIERS, FIRST_ERROR = 0, 1, 2
 LOG_BIAS, REF_PARALOG, ALT_PARALOG, REF_NULL, ALT_NULL, NULL_YIELD, STRAY = range(3, 10)
 # With `ReadModel.library` too.
 DEPTH_LEVEL, DEPTH_SCATTER, DEPTH_TIE, DEPTH_SLOPE = range(10, 14)
-# `read_scores` takes this many parameters in one pass, and most sites have no more.
-SLOPES_AT_ONCE = 4
 # A Dirichlet that is the binomial to single precision, and a share that is as good as none.
 _MOST_CONCENTRATION, _LEAST_SHARE = 1e12, 1e-20
 # A state is left out where its log-likelihood must lie this far below what the outliers add.
@@ -45,7 +50,6 @@ _LARGE_SHAPE = 8.0
 # Columns of `Tables.dirichlet`: an allele's expected share of the reads; the log of that in two
 # parts, since its rounding would add up over all reads of a site; the Dirichlet's parameter, and
 # the `stirling_remainders` of that.
-DIRICHLET_COLUMNS = 6
 _SHARE, _LOG_SHARE, _LOG_REST, _SHAPE, _OF_GAMMA, _OF_DIGAMMA = range(DIRICHLET_COLUMNS)
 
 

@@ -27,6 +27,9 @@ _LOG_FACTORIAL = np.array([math.lgamma(count + 1) for count in range(_TABULATED)
 _MOST_DEPTH = 250_000
 # Reads far thinner than the others of a site rule out few states, so they are sorted apart.
 _SHARE_BINS, _THIN = 64, 1 / 3
+# `read_scores` takes this many parameters in one pass, and most sites have no more.
+SLOPES_AT_ONCE = 4
+DIRICHLET_COLUMNS, STATE_COLUMNS = 6, 8
 
 
 class Layout(NamedTuple):
@@ -152,12 +155,9 @@ class Tables(NamedTuple):
     of_alleles: Floats  # [row, allele] scratch
 
 
-def allocate_tables(
-    layout: Layout, parameters: int, states: int, slopes: int, columns: tuple[int, int]
-) -> Tables:
-    """`columns` are those of `dirichlet` and of `states`."""
+def allocate_tables(layout: Layout, parameters: int, states: int, slopes: int) -> Tables:
     blocks, genotypes, alleles = layout.copies.shape
-    spans = len(unit_table(layout)) // WIDTH
+    spans, slopes = len(unit_table(layout)) // WIDTH, slopes + -slopes % SLOPES_AT_ONCE
     rows = {
         (): "outlier_likelihood marginal outlier common_pull scratch",
         (genotypes,): "likelihood prior posterior to_posterior",
@@ -169,9 +169,9 @@ def allocate_tables(
         active=np.zeros((spans, states), np.uint32),
         actives=np.zeros(spans, np.int64),
         pull=unit_table(layout, states, alleles),
-        dirichlet=np.zeros((blocks, states, alleles, columns[0]), np.float32),
+        dirichlet=np.zeros((blocks, states, alleles, DIRICHLET_COLUMNS), np.float32),
         slopes=np.zeros((blocks, states, alleles, slopes), np.float32),
-        states=np.zeros((blocks, states, columns[1]), np.float32),
+        states=np.zeros((blocks, states, STATE_COLUMNS), np.float32),
         of_alleles=np.zeros((slopes + 3, alleles)),
     )
 

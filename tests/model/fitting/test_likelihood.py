@@ -13,9 +13,7 @@ from scipy.special import expit, logit
 from polygeno.core.arrays import Cohort
 from polygeno.core.count_limits import CountLimits
 from polygeno.model.fitting import engine
-from polygeno.model.fitting.mode_search import ModeSearch
-from polygeno.model.fitting.modes import allocate_modes
-from polygeno.model.fitting.optimize import allocate_optimiser
+from polygeno.model.fitting.mode_search import FitRequest, ModeSearch
 from polygeno.model.genotypes import allele_copies
 from polygeno.model.learned import Learned
 from polygeno.model.priors.crosses import cross_shapes
@@ -42,15 +40,10 @@ def evaluate(fitter, reads, x, parent_frequency=None):
     fitter.parameters = flat._replace(tilt=np.zeros(len(x)))
     reads = np.array([reads], np.int32)
     start = np.array([x]), np.zeros(1, np.int64)
-    fits = fitter.fit(reads, start=start, parent_frequency=parent_frequency, optimise=False)
-    optimiser = allocate_optimiser(len(x))
-    search = fitter.search._replace(warm=True, tolerance=np.inf, probe=0.0)
-    modes = allocate_modes(search, len(x), fitter.prior.layout)
-    prior = fitter.prior.compiled(parent_frequency)
-    site = fitter.site_for(reads)
-    problem = engine.Problem(prior, site, fitter.parameters, search, optimiser, modes)
+    request = FitRequest(reads, parent_frequency, start=start, optimise=False)
+    fits, problem = fitter.fit(request), fitter.problem(request)
     engine.fit_sites(problem, reads, fits)
-    return fits, optimiser.gradient
+    return fits, problem.optimiser.gradient
 
 
 def finite_differences(fitter, reads, x, parent_frequency=None):
@@ -270,7 +263,7 @@ def test_the_search_ends_at_least_as_high_as_scipys():
 
     best = min(minimize(cost, [-5.5, -4.7, start, 0]).fun for start in (-1, -0.5, 0, 0.5, 1))
     fitter = ModeSearch(unrelated(4, 80), Settings(outlier_rate=0), Learned("hw"))
-    assert cost(fitter.fit(reads[None]).x[0, [0, 2, 3, 4]]) < best + 1e-3
+    assert cost(fitter.fit(FitRequest(reads[None])).x[0, [0, 2, 3, 4]]) < best + 1e-3
 
 
 def messy_fitter(cohort, kind, depth):
@@ -452,5 +445,6 @@ def test_many_deep_samples_lose_nothing_to_the_states_that_are_left_out(seed):
 def test_the_deepest_reads_are_called_as_their_ratio_says():
     dosage = np.arange(40) % 5
     reads = np.array([4 - dosage, dosage]) * 250_000_000 + 1000
-    fits = ModeSearch(unrelated(4, 40), Settings(), Learned("hw", priors={})).fit(reads[None])
+    fitter = ModeSearch(unrelated(4, 40), Settings(), Learned("hw", priors={}))
+    fits = fitter.fit(FitRequest(reads[None]))
     assert fits.posterior[0, dosage, np.arange(40)].min() > 0.99
