@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from polygeno.core.arrays import Floats, Floats32, Ints
-from polygeno.jit.compiling import subroutine
+from polygeno.jit.compiling import inlined, subroutine
 from polygeno.jit.lanemath import log
 from polygeno.jit.lanes import WIDTH, load, splat, store, total
 from polygeno.jit.vectormath import exp
 from polygeno.model.genotypes import stack_by_ploidy
-from polygeno.model.priors.shared_shapes import fill_from_shapes, weigh_shapes
+from polygeno.model.priors.shared_shapes import SharingUnits, fill_from_shapes, weigh_shapes
 from polygeno.model.reads.units import Layout, Tables, Units
 
 CLASSES = WIDTH
@@ -61,6 +61,12 @@ def make_mixture(groups: Sequence[GroupShapes], class_weight: Floats, floor: flo
     )
 
 
+@inlined
+def _members(layout: Layout, units: Units, group: int, outliers: float) -> SharingUnits:
+    dosages = layout.genotypes[layout.group_block[group]]
+    return SharingUnits(units.group_start[group], units.group_start[group + 1], dosages, outliers)
+
+
 @subroutine
 def _weigh_classes(mixture: ShapeMixture) -> float:
     """Fill `class_belief` from the groups' support, and return the log-likelihood."""
@@ -84,10 +90,9 @@ def fill_mixture(
     """Write each unit's prior given the others' reads, and return the site's log-likelihood."""
     log_likelihood = 0.0
     for group in range(len(mixture.shapes)):
-        start, stop = units.group_start[group], units.group_start[group + 1]
-        dosages, belief = layout.genotypes[layout.group_block[group]], mixture.belief[group]
+        members, belief = _members(layout, units, group, outliers), mixture.belief[group]
         shapes, chances = mixture.numbers[: mixture.shapes[group]], mixture.chances[group]
-        weigh_shapes(chances, shapes, dosages, outliers, units, start, stop, tables, belief)
+        weigh_shapes(chances, shapes, members, units, tables, belief)
         top, support = -1e300, splat(0)
         for shape in shapes:
             top = max(top, belief[shape])
@@ -99,8 +104,7 @@ def fill_mixture(
     log_likelihood += _weigh_classes(mixture)
 
     for group in range(len(mixture.shapes)):
-        start, stop = units.group_start[group], units.group_start[group + 1]
-        dosages = layout.genotypes[layout.group_block[group]]
+        members = _members(layout, units, group, outliers)
         belief, whole = mixture.belief[group, : mixture.shapes[group]], 0.0
         from_others = load(mixture.class_belief, 0) / load(mixture.support, group, 0)
         for shape in range(len(belief)):
@@ -108,5 +112,5 @@ def fill_mixture(
             whole += belief[shape]
         for shape in range(len(belief)):
             belief[shape] /= whole
-        fill_from_shapes(mixture.chances[group], dosages, belief, outliers, start, stop, tables)
+        fill_from_shapes(mixture.chances[group], belief, members, tables)
     return log_likelihood

@@ -5,6 +5,7 @@ Which shape it is has to be summed over outside the product over the units. `cha
 """
 
 import math
+from typing import NamedTuple
 
 from polygeno.core.arrays import Floats, Floats32, Ints
 from polygeno.jit.compiling import inlined, subroutine
@@ -31,14 +32,22 @@ _AT_ONCE = 4
 _Product = tuple[Lanes, Lanes]
 
 
+class SharingUnits(NamedTuple):
+    """The units from `start` up to `stop`, which share a shape."""
+
+    start: int
+    stop: int
+    dosages: int  # how many they can have
+    outliers: float  # the share of them whose reads follow no dosage
+
+
 @inlined
-def _likelihood(
-    chances: Floats32, shape: int, dosages: int, outliers: float, tables: Tables, u: int
-) -> Lanes:
+def _likelihood(chances: Floats32, group: SharingUnits, tables: Tables, u: int) -> Lanes:
+    """Return that of the span at `u` under one shape's chances[dosage]."""
     mixed = splat(0)
-    for dosage in range(dosages):
-        mixed += chances[shape, dosage] * load(tables.likelihood, dosage, u)
-    return outliers * load(tables.outlier_likelihood, u) + (1 - outliers) * mixed
+    for dosage in range(group.dosages):
+        mixed += chances[dosage] * load(tables.likelihood, dosage, u)
+    return group.outliers * load(tables.outlier_likelihood, u) + (1 - group.outliers) * mixed
 
 
 @inlined
@@ -73,17 +82,10 @@ def log_product(values: Floats32, units: Units, start: int, stop: int) -> float:
 
 @subroutine
 def weigh_shapes(
-    chances: Floats32,
-    shapes: Ints,
-    dosages: int,
-    outliers: float,
-    units: Units,
-    start: int,
-    stop: int,
-    tables: Tables,
-    out: Floats,
+    chances: Floats32, shapes: Ints, group: SharingUnits, units: Units, tables: Tables, out: Floats
 ) -> None:
-    """out[shapes] ← the log-likelihood of these units' reads, scaled as theirs are."""
+    """Write into out[shapes] the log-likelihood of the group's reads, scaled as its units' are."""
+    start, stop, dosages, outliers = group
     regular, others, last = tables.to_posterior, tables.scratch, len(shapes) - 1
     for u in range(start, stop, WIDTH):
         is_counted = smaller(weights_until(units, u, stop), 1)
@@ -93,18 +95,9 @@ def weigh_shapes(
             likelihood = load(tables.likelihood, dosage, u)
             store((1 - outliers) * is_counted * likelihood, regular, dosage, u)
     for first in range(0, len(shapes), _AT_ONCE):
-        own = (
-            shapes[first],
-            shapes[min(first + 1, last)],
-            shapes[min(first + 2, last)],
-            shapes[min(first + 3, last)],
-        )
-        of_one, of_two, of_three, of_four = (
-            chances[own[0]],
-            chances[own[1]],
-            chances[own[2]],
-            chances[own[3]],
-        )
+        a, b = shapes[first], shapes[min(first + 1, last)]
+        c, d = shapes[min(first + 2, last)], shapes[min(first + 3, last)]
+        of_one, of_two, of_three, of_four = chances[a], chances[b], chances[c], chances[d]
         by_one = by_two = by_three = by_four = splat(1), splat(0)
         for u in range(start, stop, WIDTH):
             one = two = three = four = load(others, u)
@@ -115,26 +108,20 @@ def weigh_shapes(
                 four += of_four[dosage] * likelihood
             by_one, by_two = _times(by_one, one, units, u), _times(by_two, two, units, u)
             by_three, by_four = _times(by_three, three, units, u), _times(by_four, four, units, u)
-        out[own[0]], out[own[1]] = _log_of(by_one, units), _log_of(by_two, units)
-        out[own[2]], out[own[3]] = _log_of(by_three, units), _log_of(by_four, units)
+        out[a], out[b] = _log_of(by_one, units), _log_of(by_two, units)
+        out[c], out[d] = _log_of(by_three, units), _log_of(by_four, units)
 
 
 @subroutine
 def shape_slopes(
-    chances: Floats32,
-    shape: int,
-    outliers: float,
-    units: Units,
-    start: int,
-    stop: int,
-    tables: Tables,
-    out: Floats,
+    chances: Floats32, group: SharingUnits, units: Units, tables: Tables, out: Floats
 ) -> None:
-    """out[dosage] ← the slope of that log-likelihood in the shape's chance of the dosage."""
+    """Write into out[dosage] the slope of that log-likelihood in one shape's chances[dosage]."""
+    start, stop, dosages, outliers = group
     for u in range(start, stop, WIDTH):
-        share = load(units.weight, u) / _likelihood(chances, shape, len(out), outliers, tables, u)
+        share = load(units.weight, u) / _likelihood(chances, group, tables, u)
         store(where_positive(countdown(stop - u), share, 0), tables.scratch, u)
-    for dosage in range(len(out)):
+    for dosage in range(dosages):
         slope = splat(0)
         for u in range(start, stop, WIDTH):
             slope += load(tables.scratch, u) * load(tables.likelihood, dosage, u)
@@ -143,15 +130,10 @@ def shape_slopes(
 
 @subroutine
 def fill_from_shapes(
-    chances: Floats32,
-    dosages: int,
-    belief: Floats,
-    outliers: float,
-    start: int,
-    stop: int,
-    tables: Tables,
+    chances: Floats32, belief: Floats, group: SharingUnits, tables: Tables
 ) -> None:
     """Write each unit's prior: the shapes under `belief`, with the unit's own reads divided out."""
+    start, stop, dosages, _ = group
     sums, wholes, count = tables.to_posterior, tables.scratch, 0
     for shape in range(len(belief)):
         count += belief[shape] > NEGLIGIBLE
@@ -165,7 +147,7 @@ def fill_from_shapes(
                     store_first(stop - u, chances[shape, dosage], tables.prior, dosage, u)
             return
         for u in range(start, stop, WIDTH):
-            share = belief[shape] / _likelihood(chances, shape, dosages, outliers, tables, u)
+            share = belief[shape] / _likelihood(chances[shape], group, tables, u)
             store(share + where_positive(earlier, load(wholes, u), 0), wholes, u)
             for dosage in range(dosages):
                 before = where_positive(earlier, load(sums, dosage, u), 0)

@@ -59,13 +59,13 @@ def meiosis_gradient(
     outliers = outlier_share(x)
     for family in range(len(graph.pairs)):
         mother, father = family_parents(graph, family)
-        start, stop = child_units(graph, units, family)
+        children = child_units(graph, units, family, outliers)
         first_child = graph.edge_start[family] + 2 - graph.selfed[family]
         chances, pull = beliefs.chances[family], beliefs.scratch[0, : graph.child_dosages[family]]
         for pair in range(graph.pairs[family]):
             if beliefs.belief[family, pair] < NEGLIGIBLE:
                 continue
-            shape_slopes(chances, pair, outliers, units, start, stop, tables, pull)
+            shape_slopes(chances[pair], children, units, tables, pull)
             for dosage in range(len(pull)):
                 total = pull[dosage]
                 for edge in range(first_child, graph.edge_start[family + 1]):

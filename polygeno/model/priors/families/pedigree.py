@@ -18,6 +18,7 @@ from polygeno.jit.vectormath import exp
 from polygeno.model.priors.curves import Population
 from polygeno.model.priors.families.gametes import Meiosis
 from polygeno.model.priors.shared_shapes import (
+    SharingUnits,
     fill_from_shapes,
     log_product,
     weigh_shapes,
@@ -87,9 +88,10 @@ def family_parents(graph: Graph, family: int) -> tuple[int, int]:
 
 
 @inlined
-def child_units(graph: Graph, units: Units, family: int) -> tuple[int, int]:
+def child_units(graph: Graph, units: Units, family: int, outliers: float) -> SharingUnits:
     group = graph.children[family]
-    return (0, 0) if group < 0 else (units.group_start[group], units.group_start[group + 1])
+    start, stop = (0, 0) if group < 0 else (units.group_start[group], units.group_start[group + 1])
+    return SharingUnits(start, stop, graph.child_dosages[family], outliers)
 
 
 @subroutine
@@ -110,8 +112,8 @@ def _weigh_pairs(
     """Fill `chances` and `support`; return the log of what was scaled out."""
     log_scale = 0.0
     for family in range(len(graph.pairs)):
-        start, stop = child_units(graph, units, family)
-        chances, dosages = beliefs.chances[family], graph.child_dosages[family]
+        children = child_units(graph, units, family, outliers)
+        chances, dosages = beliefs.chances[family], children.dosages
         support, distinct, top = beliefs.support[family], 0, -1e300
         for pair in range(graph.pairs[family]):
             for dosage in range(dosages):
@@ -120,7 +122,7 @@ def _weigh_pairs(
             beliefs.distinct[distinct] = pair
             distinct += graph.twin[family, pair] == pair
         pairs = beliefs.distinct[:distinct]
-        weigh_shapes(chances, pairs, dosages, outliers, units, start, stop, tables, support)
+        weigh_shapes(chances, pairs, children, units, tables, support)
         for pair in pairs:
             top = max(top, support[pair])
         for pair in range(graph.pairs[family]):
@@ -244,9 +246,9 @@ def fill_pedigree(pedigree: PedigreePrior, units: Units, x: Floats, tables: Tabl
         for dosage in range(len(others)):
             tables.prior[dosage, unit] = others[dosage]
     for family in range(families):
-        start, stop = child_units(graph, units, family)
-        belief, dosages = beliefs.belief[family, : graph.pairs[family]], graph.child_dosages[family]
-        fill_from_shapes(beliefs.chances[family], dosages, belief, outliers, start, stop, tables)
+        belief = beliefs.belief[family, : graph.pairs[family]]
+        children = child_units(graph, units, family, outliers)
+        fill_from_shapes(beliefs.chances[family], belief, children, tables)
     return log_likelihood + log_families
 
 
@@ -257,7 +259,7 @@ def counted_twice(graph: Graph, units: Units, tables: Tables) -> float:
     for parent in range(len(graph.group)):
         total += math.log(tables.marginal[units.group_start[graph.group[parent]]])
     for family in range(len(graph.pairs)):
-        start, stop = child_units(graph, units, family)
+        start, stop, _, _ = child_units(graph, units, family, 0.0)
         for u in range(start, stop, WIDTH):
             marginal = where_positive(weights_until(units, u, stop), load(tables.marginal, u), 1)
             store(marginal, tables.scratch, u)

@@ -12,7 +12,7 @@ from polygeno.model.priors.families.pedigree import (
     family_parents,
     split_pair,
 )
-from polygeno.model.priors.shared_shapes import shape_slopes, weigh_shapes
+from polygeno.model.priors.shared_shapes import SharingUnits, shape_slopes, weigh_shapes
 from polygeno.model.reads.units import Tables, Units
 
 STATISTIC, FREEDOM, FIRST_PARENT = 0, 1, 2
@@ -25,13 +25,7 @@ _ROUNDING = 1e-12
 
 @subroutine
 def _test_family(
-    expected: Floats,
-    start: int,
-    stop: int,
-    units: Units,
-    tables: Tables,
-    outliers: float,
-    beliefs: PedigreeBeliefs,
+    expected: Floats, group: SharingUnits, units: Units, tables: Tables, beliefs: PedigreeBeliefs
 ) -> tuple[float, float]:
     """Twice the log-likelihood that free dosage frequencies gain, and the degrees of freedom.
 
@@ -47,9 +41,9 @@ def _test_family(
             stray = 0.02 if step else STRAY
             free[0, dosage] = (1 - stray) * expected[dosage] + stray / dosages
         if step in (0, _EM_STEPS):
-            weigh_shapes(free, only, dosages, outliers, units, start, stop, tables, counts)
+            weigh_shapes(free, only, group, units, tables, counts)
             gain, null = counts[0] - null, counts[0]
-        shape_slopes(free, 0, outliers, units, start, stop, tables, counts)
+        shape_slopes(free[0], group, units, tables, counts)
         children = 1e-300
         for dosage in range(dosages):
             counts[dosage] *= free[0, dosage]
@@ -127,15 +121,13 @@ def report_families(
     _choose_dosages(graph, beliefs, out[FIRST_PARENT:])
 
     for family in range(len(graph.pairs)):
-        start, stop = child_units(graph, units, family)
+        children = child_units(graph, units, family, outliers)
         likeliest = 0
         for pair in range(graph.pairs[family]):
             if beliefs.belief[family, pair] > beliefs.belief[family, likeliest]:
                 likeliest = pair
-        if stop > start:
+        if children.stop > children.start:
             expected = graph.offspring[family, likeliest, : graph.child_dosages[family]]
-            statistic, freedom = _test_family(
-                expected, start, stop, units, tables, outliers, beliefs
-            )
+            statistic, freedom = _test_family(expected, children, units, tables, beliefs)
             out[STATISTIC] += statistic
             out[FREEDOM] += freedom
