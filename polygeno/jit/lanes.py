@@ -4,6 +4,7 @@ The models have dozens of short loops over individuals. Left to the vectoriser, 
 times slower and take far longer to compile. LLVM splits a vector to suit the CPU.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -12,7 +13,6 @@ from llvmlite import ir
 from llvmlite.ir import IRBuilder, Value
 
 from polygeno.core.arrays import Floats32
-from polygeno.jit.alignment import padded_zeros
 from polygeno.jit.declaring import primitive
 
 WIDTH = 16
@@ -25,9 +25,20 @@ VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
 _LANE_NUMBERS = VECTOR([float(lane) for lane in range(WIDTH)])
 
 
+def padded_zeros(*shape: int) -> Floats32:
+    """Make an array whose rows are lengthened to whole vectors, and start on cache lines.
+
+    A vector that straddles two lines costs double.
+    """
+    shape = *shape[:-1], shape[-1] + -shape[-1] % WIDTH
+    memory = np.zeros(math.prod(shape) + WIDTH, np.float32)
+    start = -memory.ctypes.data // memory.itemsize % WIDTH
+    return memory[start : start + math.prod(shape)].reshape(shape)
+
+
 def aligned_zeros(*shape: int) -> Floats32:
-    """Make an array [*shape, lane], placed so that no vector straddles two cache lines."""
-    return padded_zeros(*shape, WIDTH, dtype=np.float32)
+    """Make such an array as [*shape, lane]."""
+    return padded_zeros(*shape, WIDTH)
 
 
 def as_lanes(array: Floats32) -> Any:

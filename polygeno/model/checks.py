@@ -18,10 +18,10 @@ _log = logging.getLogger(__name__)
 
 
 def check_model(cohort: Cohort, settings: Settings) -> None:
-    warnings = list(settings.prior.check(settings, np.unique(cohort.ploidy).tolist()))
+    settings.prior.check(settings, np.unique(cohort.ploidy).tolist())
     _check_families(cohort, settings)
-    for warning in warnings:
-        _log.warning(warning)
+    if settings.prior.warning:
+        _log.warning(settings.prior.warning)
 
 
 def warn_of_no_effect(options: Iterable[str], reason: str) -> None:

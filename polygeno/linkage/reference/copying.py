@@ -5,16 +5,14 @@ individual has reads. The likelihood starts flattened, so that no first guess is
 """
 
 import math
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from polygeno.core.arrays import Floats, Floats32, Ints
 from polygeno.jit import lanemath
-from polygeno.jit.alignment import padded_zeros
 from polygeno.jit.compiling import inlined, lanes_kernel
-from polygeno.jit.lanes import WIDTH, aligned_zeros, load, splat, store, total
+from polygeno.jit.lanes import WIDTH, aligned_zeros, load, padded_zeros, splat, store, total
 from polygeno.linkage.reference import tuning
 
 
@@ -56,18 +54,17 @@ class Paths(NamedTuple):
 
 def paths_for(given: Copier) -> Paths:
     (ploidy, states), steps = given.weight.shape, len(given.seen)
-    table = partial(padded_zeros, dtype=np.float32)
-    likelihood, weight = table(ploidy + 1, steps), table(ploidy, states)
+    likelihood, weight = padded_zeros(ploidy + 1, steps), padded_zeros(ploidy, states)
     likelihood[:, :steps], likelihood[:, steps:] = given.likelihood[given.seen].T, 1
     weight[:, :states] = given.weight
     return Paths(
         state=np.empty((ploidy, steps), np.int64),
-        chance=table(ploidy, steps),
+        chance=padded_zeros(ploidy, steps),
         likelihood=likelihood,
-        odds=table(steps),
+        odds=padded_zeros(steps),
         weight=weight,
-        alt=table(steps, states),
-        forward=table(steps, states),
+        alt=padded_zeros(steps, states),
+        forward=padded_zeros(steps, states),
         total=np.empty(steps),
         switch=np.empty(steps),
         dosages=np.empty(ploidy + 1),

@@ -1,6 +1,6 @@
 """`allo`: two subgenomes segregate, and the first has the frequencies of a parent species."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,10 +9,7 @@ from polygeno.core.fields import format_field, info_field
 from polygeno.model.priors.meiosis import binomial, hypergeometric, unite
 from polygeno.model.priors.options import PriorOptions, check_subgenomes
 from polygeno.model.priors.population_model import Estimates, FittedSites, PopulationModel
-from polygeno.model.priors.shape import (
-    Shape,
-    hardy_weinberg,
-)
+from polygeno.model.priors.shape import Shape, hardy_weinberg
 from polygeno.model.roles import expit
 
 # A panel of some dozens that shows no ALT allele does not prove that there is none.
@@ -63,9 +60,8 @@ class KnownParent(PopulationModel):
     def site_matrices(self, options: PriorOptions, parent_frequency: Floats) -> Floats:
         return known_parent_matrices(options.subgenomes, parent_frequency)
 
-    def check(self, options: PriorOptions, ploidies: list[int]) -> Iterator[str]:
+    def check(self, options: PriorOptions, ploidies: list[int]) -> None:
         check_subgenomes("--subgenomes", [options.subgenomes], ploidies)
-        return iter(())
 
     def implied_ploidy(self, options: PriorOptions) -> int | None:
         return sum(options.subgenomes)

@@ -8,17 +8,11 @@ import numpy as np
 from polygeno.core.arrays import Floats, Ints32
 from polygeno.model.priors.options import PriorOptions
 from polygeno.model.priors.population_model import Founders, PopulationModel
-from polygeno.model.priors.shape import (
-    URN,
-    Shape,
-    hardy_weinberg,
-)
+from polygeno.model.priors.shape import URN, Shape, dosage_role, hardy_weinberg
 from polygeno.model.reads.heterozygosity import hind_he
 from polygeno.model.roles import Hyperpriors, Role, logit
 
-_CORRELATION = Role(
-    "logit correlation", -3, 1.5, -12, 6, least_sd=0.2, of_variation=True, fixed="flat"
-)
+_CORRELATION = dosage_role("logit correlation", -3, 1.5, -12, 6, least_sd=0.2)
 
 
 class BetaBinomial(PopulationModel):

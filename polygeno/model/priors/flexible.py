@@ -7,18 +7,10 @@ import numpy as np
 
 from polygeno.model.priors.options import PriorOptions
 from polygeno.model.priors.population_model import PopulationModel
-from polygeno.model.priors.shape import (
-    Shape,
-    hardy_weinberg,
-)
-from polygeno.model.roles import Role
+from polygeno.model.priors.shape import Shape, dosage_role, hardy_weinberg
 
-_SHARPNESS = Role(
-    "sharpness", 0, 0.7, -8, 12, stride=1.0, least_sd=0.05, of_variation=True, fixed="flat"
-)
-_DEVIATION = Role(
-    "deviation", 0, 0.5, -15, 15, least_sd=0.03, centred=True, of_variation=True, fixed="flat"
-)
+_SHARPNESS = dosage_role("sharpness", 0, 0.7, -8, 12, stride=1.0, least_sd=0.05)
+_DEVIATION = dosage_role("deviation", 0, 0.5, -15, 15, least_sd=0.03, centred=True)
 
 
 class Flexible(PopulationModel):

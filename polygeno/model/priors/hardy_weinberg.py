@@ -1,6 +1,6 @@
 """`hw`: random mating, with --selfing-rate and the subgenomes of --inheritance built on it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,10 +11,7 @@ from polygeno.core.fields import info_field
 from polygeno.model.priors.meiosis import hypergeometric, partial_selfing
 from polygeno.model.priors.options import PriorOptions, check_subgenomes
 from polygeno.model.priors.population_model import Estimates, FittedSites, PopulationModel
-from polygeno.model.priors.shape import (
-    Shape,
-    hardy_weinberg,
-)
+from polygeno.model.priors.shape import Shape, hardy_weinberg
 
 
 @dataclass(frozen=True)
@@ -74,14 +71,13 @@ class HardyWeinberg(PopulationModel):
             variant_weights=tuple(case.weight for case in cases[0]),
         )
 
-    def check(self, options: PriorOptions, ploidies: list[int]) -> Iterator[str]:
+    def check(self, options: PriorOptions, ploidies: list[int]) -> None:
         check_subgenomes("--inheritance", options.inheritance, ploidies)
         parts = [part for mode in options.inheritance for part in mode] or ploidies
         if options.selfing_rate and any(part % 2 for part in parts):
             raise OptionError(
                 "--selfing-rate needs even ploidies: an odd one has no regular meiosis"
             )
-        return iter(())
 
     def implied_ploidy(self, options: PriorOptions) -> int | None:
         return sum(options.inheritance[0]) if options.inheritance else None

@@ -1,6 +1,6 @@
 """`inbred-lines`: pools (Stone 2012). A line's genotype is the four alleles of its last pair."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,11 +12,7 @@ from polygeno.model.calling.statistics import phred
 from polygeno.model.genotypes import allele_copies
 from polygeno.model.priors.options import PriorOptions
 from polygeno.model.priors.population_model import Estimates, FittedSites, PopulationModel
-from polygeno.model.priors.shape import (
-    FREQUENCY_RATIO,
-    Shape,
-    hardy_weinberg,
-)
+from polygeno.model.priors.shape import FREQUENCY_RATIO, Shape, hardy_weinberg
 
 LINE_PLOIDY = 4
 # Stone's example of a site that misled the method has p·ε = 0.03.
@@ -78,10 +74,9 @@ class InbredLines(PopulationModel):
             variant_weights=(0.5,) * len(matrices),
         )
 
-    def check(self, options: PriorOptions, ploidies: list[int]) -> Iterator[str]:
+    def check(self, options: PriorOptions, ploidies: list[int]) -> None:
         if ploidies != [2]:
             raise OptionError("--model inbred-lines is for diploids: leave out --ploidy, or give 2")
-        return iter(())
 
     def implied_ploidy(self, options: PriorOptions) -> int | None:
         return 2

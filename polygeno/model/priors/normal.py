@@ -7,49 +7,13 @@ import numpy as np
 from polygeno.core.arrays import Floats
 from polygeno.model.priors.options import PriorOptions
 from polygeno.model.priors.population_model import Founders, PopulationModel
-from polygeno.model.priors.shape import (
-    NORMAL,
-    Shape,
-)
+from polygeno.model.priors.shape import NORMAL, Shape, dosage_role
 from polygeno.model.roles import Role
 
-_MEAN_SHIFT = Role(
-    "mean dosage shift",
-    0,
-    0.15,
-    -2,
-    2,
-    stride=0.2,
-    least_sd=0.01,
-    centred=True,
-    of_variation=True,
-    fixed="flat",
-)
-# Both are over the ploidy.
-_MEAN = Role(
-    "mean dosage",
-    0.5,
-    0.35,
-    -0.5,
-    1.5,
-    stride=0.2,
-    least_sd=0.05,
-    of_variation=True,
-    fixed="flat",
-    shift=_MEAN_SHIFT,
-)
-_VARIANCE = Role(
-    "log variance",
-    -1.6,
-    0.7,
-    -7,
-    4,
-    stride=1.0,
-    least_sd=0.05,
-    of_variation=True,
-    is_spread=True,
-    fixed="flat",
-)
+# The mean and the variance are both over the ploidy. Each population adds a shift to the mean.
+_SHIFT = dosage_role("mean dosage shift", 0, 0.15, -2, 2, stride=0.2, least_sd=0.01, centred=True)
+_MEAN = dosage_role("mean dosage", 0.5, 0.35, -0.5, 1.5, stride=0.2, least_sd=0.05, shift=_SHIFT)
+_VARIANCE = dosage_role("log variance", -1.6, 0.7, -7, 4, stride=1.0, least_sd=0.05, is_spread=True)
 
 
 class Normal(PopulationModel):

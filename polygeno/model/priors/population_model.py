@@ -4,7 +4,7 @@ Models are plain numpy. The compiled code of `curves.py` turns their numbers int
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar
 
@@ -54,6 +54,7 @@ class Founders:
 class PopulationModel(ABC):
     # The field of PriorOptions that this model needs, and no other takes.
     own_option: ClassVar[str | None] = None
+    warning: ClassVar[str] = ""  # given to whoever chooses it
     many_alleles: ClassVar[bool] = False  # it takes sites with more than two
     with_families: ClassVar[bool] = True  # it can be the prior of their founders
     with_linkage: ClassVar[bool] = True
@@ -75,9 +76,8 @@ class PopulationModel(ABC):
     def shape(self, ploidies: Sequence[int], alleles: int, options: PriorOptions) -> Shape:
         """The prior at these ploidies, each of which is a `modelled_ploidy`."""
 
-    def check(self, options: PriorOptions, ploidies: list[int]) -> Iterator[str]:
-        """Raise OptionError if it cannot describe samples of these ploidies; yield any warnings."""
-        return iter(())
+    def check(self, options: PriorOptions, ploidies: list[int]) -> None:  # noqa: B027
+        """Raise OptionError if it cannot describe samples of these ploidies."""
 
     def implied_ploidy(self, options: PriorOptions) -> int | None:
         return None

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 from polygeno.core.arrays import Floats
 from polygeno.model.genotypes import allele_copies, log_orderings
@@ -10,6 +11,8 @@ from polygeno.model.roles import Role
 # The curves; `curves.py` describes and computes them.
 LOG_LINEAR, URN, NORMAL, GIVEN = range(4)
 
+# A parameter of the dosages. Only sites that vary tell of it, and --no-learn gives it no prior.
+dosage_role = partial(Role, of_variation=True, fixed="flat")
 _FREQUENCY_SHIFT = Role(
     "logit frequency shift", 0, 0.8, -15, 15, least_sd=0.05, centred=True, fixed="flat"
 )

@@ -15,10 +15,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polygeno.core.arrays import Floats, Floats32, Ints, Ints32
-from polygeno.jit.alignment import padded_zeros
 from polygeno.jit.compiling import inlined, subroutine, unsigned
 from polygeno.jit.lanemath import log
-from polygeno.jit.lanes import WIDTH, larger, load, smaller, splat, store, total
+from polygeno.jit.lanes import WIDTH, larger, load, padded_zeros, smaller, splat, store, total
 from polygeno.model.genotypes import allele_copies, stack_by_ploidy
 
 _TABULATED = 4096
@@ -76,7 +75,7 @@ def first_members(layout: Layout) -> Ints:
 def unit_table(layout: Layout, *rows: int) -> Floats32:
     """[*rows, unit] with room to load sixteen from any unit on."""
     room = len(layout.members) + WIDTH * (len(layout.ploidy) + 1)
-    return padded_zeros(*rows, room, dtype=np.float32)
+    return padded_zeros(*rows, room)
 
 
 class Units(NamedTuple):
