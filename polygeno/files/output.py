@@ -91,12 +91,12 @@ def refuse_sharing(output: str | None, others: Mapping[str, str | None]) -> None
             raise OptionError(f"{option} would go to the same place as {first}; name another file")
 
 
-def require_writable(path: StrPath | None) -> None:
-    """Try the place now, so that a mistyped folder does not cost a pass over the input."""
+def check_output(path: StrPath | None, inputs: Iterable[StrPath | None]) -> None:
+    """Try the place now, so that a mistyped name does not cost a pass over the input."""
+    refuse_overwriting(path, inputs)
     if path is not None and is_regular_output(path):
-        file = _start_temporary(os.fspath(path))
-        file.close()
-        _discard(file.name)
+        with _hidden_file(os.fspath(path)):
+            pass
 
 
 def abandon_outputs() -> None:
@@ -144,8 +144,9 @@ def _streaming(path: str) -> Iterator[BinaryIO]:
         yield file
 
 
-def _start_temporary(path: str) -> BinaryIO:
-    """Open a hidden file beside `path`, so that renaming it is atomic."""
+@contextmanager
+def _hidden_file(path: str) -> Iterator[BinaryIO]:
+    """Open a file beside `path`, so that renaming it is atomic. It is removed unless renamed."""
     if not os.path.basename(path):
         raise OptionError(f"the output '{path}' needs a file name")
     if os.path.exists(path) and not os.access(path, os.W_OK):
@@ -158,35 +159,30 @@ def _start_temporary(path: str) -> BinaryIO:
             _unfinished.add(temporary)
     except OSError as error:
         raise _cannot_write(path, error) from error
-    return file
-
-
-def _discard(temporary: str) -> None:
-    with _unfinished_lock, suppress(FileNotFoundError):
-        _unfinished.discard(temporary)
-        os.unlink(temporary)
+    try:
+        with file:
+            yield file
+    finally:
+        with _unfinished_lock, suppress(FileNotFoundError):
+            _unfinished.discard(temporary)
+            os.unlink(temporary)
 
 
 @contextmanager
 def scratch_file(path: str) -> Iterator[BinaryIO]:
     """Open a hidden file beside `path` that is removed on any exit."""
-    file = _start_temporary(path)
-    try:
-        with file:
-            os.chmod(file.name, stat.S_IRUSR | stat.S_IWUSR)
-            yield file
-    finally:
-        _discard(file.name)
+    with _hidden_file(path) as file:
+        os.chmod(file.name, stat.S_IRUSR | stat.S_IWUSR)
+        yield file
 
 
 @contextmanager
 def _replacing(path: str) -> Iterator[BinaryIO]:
-    file = _start_temporary(path)
-    target, temporary = os.path.realpath(path), file.name
-    try:
+    with _hidden_file(path) as file:
+        target = os.path.realpath(path)
         with file:
             with suppress(OSError):  # there is no earlier file, or the file system has no modes
-                os.chmod(temporary, stat.S_IMODE(os.stat(target).st_mode))
+                os.chmod(file.name, stat.S_IMODE(os.stat(target).st_mode))
             yield file
             file.flush()
             # Network file systems report a full disk no sooner than this.
@@ -195,6 +191,4 @@ def _replacing(path: str) -> Iterator[BinaryIO]:
             for stale in {base + suffix for base in (path, target) for suffix in INDEX_SUFFIXES}:
                 if os.path.lexists(stale):
                     os.unlink(stale)
-            os.replace(temporary, target)
-    finally:
-        _discard(temporary)
+            os.replace(file.name, target)

@@ -10,6 +10,7 @@ from polygeno.core.errors import OptionError, PolygenoError
 from polygeno.core.limits import MAX_SAMPLES
 from polygeno.core.names import number_repeats, some_names
 from polygeno.core.unplaced import UNPLACED_CONTIG
+from polygeno.files.output import check_output
 from polygeno.files.rows import RowStream
 from polygeno.importing.counts import CountedMarker, CountTable, MarkerPlace
 from polygeno.importing.dart import find_dart_header, read_dart
@@ -22,6 +23,7 @@ from polygeno.importing.places import in_order, place_in_name
 from polygeno.importing.strands import with_bases_of_map
 from polygeno.importing.writing import declarations, records
 from polygeno.vcf.write.destination import VcfDestination
+from polygeno.vcf.write.sink import open_vcf
 
 _log = logging.getLogger(__name__)
 
@@ -42,7 +44,7 @@ def import_table(request: ImportRequest, output: VcfDestination) -> list[str]:
     inputs = [*request.tables, request.map_file]
     if inputs.count("-") > 1:
         raise OptionError("only one file can come from standard input")
-    output.check(inputs)
+    check_output(output.path, inputs)
     marker_map = None if request.map_file is None else MarkerMap(request.map_file)
     table = _read(request, marker_map)
     _check_names(table, request.tables[0])
@@ -54,7 +56,7 @@ def import_table(request: ImportRequest, output: VcfDestination) -> list[str]:
     markers = with_bases_of_map(table.markers, places)
     sites = [(markers[at]._replace(name=ids[at]), place) for at, place in in_order(places)]
     header = output.new_header("import", declarations(table, sites), samples)
-    with output.open(header, inputs) as sink:
+    with open_vcf(output, header, inputs) as sink:
         for text in records(table, sites):
             sink.write_text(text)
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from polygeno.core.errors import OptionError
 from polygeno.core.limits import MAX_SAMPLES
 from polygeno.core.names import number_repeats, some_names
+from polygeno.files.output import check_output
 from polygeno.files.rereading import rereadable
 from polygeno.merging.header import merged_header
 from polygeno.merging.plates import Plate
@@ -18,6 +19,7 @@ from polygeno.merging.sites import Cluster, MergedSite
 from polygeno.merging.stream import MergedStream, order_contigs
 from polygeno.vcf.read.depths.audit import DepthAudit
 from polygeno.vcf.write.destination import VcfDestination
+from polygeno.vcf.write.sink import open_vcf
 
 _log = logging.getLogger(__name__)
 
@@ -46,7 +48,7 @@ def merge_files(paths: Sequence[str], output: VcfDestination) -> list[str]:
         if count > 1:
             name = next(name for name in paths if os.path.realpath(name) == path)
             raise OptionError(f"{name} is given twice, which would count its reads twice")
-    output.check(paths)
+    check_output(output.path, paths)
     totals = _Totals()
     with ExitStack() as files:
         plates = [
@@ -59,7 +61,7 @@ def merge_files(paths: Sequence[str], output: VcfDestination) -> list[str]:
         header = merged_header(plates, samples, list(contigs))
         header.meta += output.stamp("merge")
         stream = files.enter_context(closing(MergedStream(plates, contigs)))
-        sink = files.enter_context(output.open(header, paths))
+        sink = files.enter_context(open_vcf(output, header, paths))
         text = bytearray()
         for site in _sites(stream, totals):
             totals.add(site, len(plates))

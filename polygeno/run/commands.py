@@ -10,7 +10,7 @@ import numpy as np
 from polygeno.core.arrays import Cohort
 from polygeno.core.errors import PolygenoError
 from polygeno.core.names import some_names
-from polygeno.files.output import refuse_overwriting, refuse_sharing, require_writable, text_output
+from polygeno.files.output import check_output, refuse_sharing, text_output
 from polygeno.files.rereading import rereadable
 from polygeno.files.tables import delimiter_for
 from polygeno.jit.compiling import on_first_compile
@@ -23,7 +23,6 @@ from polygeno.run.learning import learn_study, learning_chunks
 from polygeno.run.messages.progress import Progress
 from polygeno.run.messages.summary import describe_input, describe_learned, describe_sites
 from polygeno.run.messages.warnings import describe_warnings
-from polygeno.run.outputs.calls import FileSink
 from polygeno.run.outputs.fields import OPTIONAL_FIELDS
 from polygeno.run.outputs.provenance import provenance
 from polygeno.run.outputs.sample_table import write_sample_table
@@ -44,7 +43,7 @@ from polygeno.samples.cohort import LEFT_OUT_PARENTS
 from polygeno.vcf.read.depths.audit import DepthAudit
 from polygeno.vcf.read.reader import VcfReader
 from polygeno.vcf.write.destination import VcfDestination
-from polygeno.vcf.write.writer import VcfWriter
+from polygeno.vcf.write.writer import open_writer
 
 if TYPE_CHECKING:
     from polygeno.panels.from_file import FilePanel
@@ -204,27 +203,18 @@ def run_learn(job: Job, output: str | None) -> None:
 def run_fit(
     job: Job, thresholds: Thresholds, calls: VcfDestination, table_path: str | None
 ) -> None:
-    calls.check(job.inputs)
+    check_output(calls.path, job.inputs)
     if table_path is not None:
-        refuse_overwriting(table_path, job.inputs)
-        require_writable(table_path)
+        check_output(table_path, job.inputs)
     refuse_sharing(calls.path, {"--sample-table": table_path})
     with _opened(job) as run, ExitStack() as files:
         reader, panel, progress = run.reader, run.panel, run.progress
         study, parent = run.settle_study(thresholds)
         pipeline = Pipeline(reader, Genotyper(study, thresholds, parent), run.workers, panel)
         table = table_path and files.enter_context(text_output(table_path, job.inputs))
-        writer = VcfWriter(
-            calls.path,
-            reader,
-            optional=OPTIONAL_FIELDS,
-            tags=pipeline.tags,
-            provenance=provenance(study, calls.command, reader.instead_of_ad),
-            output_type=calls.output_type,
-            level=calls.level,
-            write_index=calls.write_index,
-        )
-        sink = FileSink(files.enter_context(writer))
+        lines = provenance(study, calls.command, reader.instead_of_ad)
+        writer = open_writer(calls, reader, OPTIONAL_FIELDS, pipeline.tags, lines)
+        sink = files.enter_context(writer)
         tally = pipeline.run(sink, bool(table), lambda done: progress.update(done, reader.progress))
         sink.audit.require_usable(reader.name)
         sink.audit.warn()

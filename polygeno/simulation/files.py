@@ -17,7 +17,7 @@ from polygeno.simulation.design import BASES, Design
 from polygeno.vcf.header import Declaration
 from polygeno.vcf.write.counts import count_lines
 from polygeno.vcf.write.destination import ALLELE_DEPTHS, VcfDestination
-from polygeno.vcf.write.sink import DEFAULT_LEVEL, VcfSink
+from polygeno.vcf.write.sink import DEFAULT_LEVEL, open_vcf
 
 _BASES_APART = 1000
 _READS_FIELDS = (
@@ -94,10 +94,10 @@ def write_simulation(
         write_truth = None if truth is None else _truth_writer(files, truth, design, cohort)
         if parent_vcf is not None:
             header = output.new_header("simulate", [*_contigs(design), *_PARENT_FIELDS])
-            parents = files.enter_context(VcfSink(parent_vcf, header, inputs=inputs))
+            parents = files.enter_context(open_vcf(VcfDestination(parent_vcf), header, inputs))
         fields = _READS_FIELDS + (_KIND_FIELD,) * any(design.artefacts)
         header = output.new_header("simulate", [*_contigs(design), *fields], cohort.samples)
-        sink = files.enter_context(output.open(header, inputs))
+        sink = files.enter_context(open_vcf(output, header, inputs))
         for block in simulate_blocks(design, cohort):
             sink.write_text(_records(block, any(design.artefacts)))
             if write_truth:

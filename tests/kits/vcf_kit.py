@@ -12,7 +12,8 @@ from polygeno.core.arrays import UNKNOWN, Calls, Status, row_offsets
 from polygeno.run.outputs.fields import OPTIONAL_FIELDS
 from polygeno.vcf.header import FIXED_COLUMNS
 from polygeno.vcf.read.reader import VcfReader
-from polygeno.vcf.write.writer import VcfWriter
+from polygeno.vcf.write.destination import VcfDestination
+from polygeno.vcf.write.writer import open_writer
 
 AD_LINE = '##FORMAT=<ID=AD,Number=R,Type=Integer,Description="Depths">'
 
@@ -89,16 +90,18 @@ def toy_calls(chunk, ploidy=4):
             quality[site, sample] = round(-10 * math.log10(max(1 - posterior.max(), 1.2e-10)))
             dosage[rows, sample] = posterior @ copies
     first_genotype = row_offsets(np.array([len(block) for block in blocks]))
-    return Calls(
-        status, first_row, used, ploidies, genotype, quality, np.concatenate(blocks),
-        first_genotype, dosage, info={"AF": frequency},
-    )  # fmt: skip
+    sites, posteriors = (status, first_row, used), (np.concatenate(blocks), first_genotype, dosage)
+    return Calls(*sites, ploidies, genotype, quality, *posteriors, info={"AF": frequency})
 
 
 def rewrite(source, target, ploidy=4, max_sites=256, flank=0, reading=None, amend=None, **options):
     """Pass a file through the reader and the writer. `amend` may change each chunk's calls."""
-    options["optional"] = OPTIONAL_FIELDS
-    with VcfReader(source, **reading or {}) as reader, VcfWriter(target, reader, **options) as out:
+    tags, provenance = options.pop("tags", ()), options.pop("provenance", ())
+    destination = VcfDestination(str(target), **options)
+    with (
+        VcfReader(source, **reading or {}) as reader,
+        open_writer(destination, reader, OPTIONAL_FIELDS, tags, provenance) as out,
+    ):
         for batch in reader.batches(max_sites, flank):
             chunk = reader.parse(batch)
             calls = toy_calls(chunk, ploidy)

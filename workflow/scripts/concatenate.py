@@ -6,7 +6,8 @@ from polygeno.cli.failure import run
 from polygeno.core.errors import PolygenoError
 from polygeno.vcf.header import Header
 from polygeno.vcf.read.reader import VcfReader
-from polygeno.vcf.write.sink import VcfSink
+from polygeno.vcf.write.destination import VcfDestination
+from polygeno.vcf.write.sink import open_vcf
 
 # A shard widens the type of a tag whose values do not fit it, so shards may disagree.
 _WIDTH = {"Float": 1, "String": 2}
@@ -33,7 +34,7 @@ def joint_header(shards: tuple[str, ...]) -> Header:
 @click.argument("shards", nargs=-1, required=True)
 def concatenate(output: str, shards: tuple[str, ...]) -> None:
     """Write the records of SHARDS, in the order given, to OUTPUT."""
-    with VcfSink(output, joint_header(shards), inputs=shards) as sink:
+    with open_vcf(VcfDestination(output), joint_header(shards), shards) as sink:
         for shard in shards:
             with VcfReader(shard, need_depths=False) as reader:
                 for batch in reader.batches():

@@ -8,7 +8,7 @@ import numpy as np
 from polygeno.core.arrays import Cohort, Depths, Ints
 from polygeno.core.errors import OptionError, PolygenoError
 from polygeno.core.names import KnownNames, nearest
-from polygeno.files.output import refuse_overwriting, refuse_sharing, require_writable, text_output
+from polygeno.files.output import check_output, refuse_sharing, text_output
 from polygeno.files.tables import delimiter_for
 from polygeno.jit.compiling import on_first_compile
 from polygeno.run.check_samples.sheet import write_checked_sheet
@@ -80,8 +80,7 @@ def run_check(request: CheckRequest) -> None:
         from polygeno.report import sample_plots, style  # slow to import
 
         style.image_format(request.plot)
-        refuse_overwriting(request.plot, request.inputs)
-        require_writable(request.plot)
+        check_output(request.plot, request.inputs)
         if len(request.plot_samples or ()) > sample_plots.MAX_SAMPLES:
             raise OptionError(f"--plot-samples takes at most {sample_plots.MAX_SAMPLES} names")
     with (

@@ -1,1 +1,1 @@
-"""What `fit` writes to files: the calls, their header lines, and the table of samples."""
+"""What `fit` writes beside the calls: their fields and header lines, and the table of samples."""

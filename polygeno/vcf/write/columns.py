@@ -34,8 +34,7 @@ class Schema:
 
     def __init__(self, survey: Survey, optional: Sequence[Field], tags: Collection[str]) -> None:
         """Choose the fields that `tags` names from `optional`, which has those of all runs."""
-        self._source = source = survey.header
-        self._renamed = survey.renamed
+        self.survey, source = survey, survey.header
         self.fields = [*COMMON_FIELDS, *(field for field in optional if field.id in tags)]
         self._dropped = {kind: set(stale) for kind, stale in STALE.items()}
         for kind, dropped in self._dropped.items():
@@ -52,9 +51,9 @@ class Schema:
         self._plans: dict[tuple[bytes, int], FormatPlan] = {}
 
     def header(self, samples: tuple[str, ...], provenance: Sequence[tuple[str, str]]) -> Header:
-        header = Header(samples)
+        source, header = self.survey.header, Header(samples)
         header.declare(Declaration("FILTER", "PASS", description="All filters passed"))
-        for declared in self._source.declared.values():
+        for declared in source.declared.values():
             for tag in declared.values():
                 if self.keeps(tag):
                     header.declare(tag)
@@ -62,7 +61,7 @@ class Schema:
             header.declare(
                 Declaration(field.kind, field.id, field.number, field.type, field.description)
             )
-        header.meta = [line for line in self._source.meta if not line[0].startswith("polygeno")]
+        header.meta = [line for line in source.meta if not line[0].startswith("polygeno")]
         header.meta += [(key, plain_value(value)) for key, value in provenance]
         return header
 
@@ -88,7 +87,7 @@ class Schema:
     def _plan(self, keys: tuple[str, ...], new_ad: int) -> FormatPlan:
         kept, actions = ["GT"], []
         for key in map(legal_name, keys):
-            declared = self._source.declared["FORMAT"].get(key)
+            declared = self.survey.header.declared["FORMAT"].get(key)
             if key == "AD" and new_ad == render.NO_AD and key not in kept:
                 action = copying.AS_INTEGER
             elif key in self._dropped["FORMAT"] or key in (*kept, "", "."):
@@ -130,7 +129,7 @@ class Schema:
         kept = []
         for entry in column.split(b";"):
             key, _, value = entry.partition(b"=")
-            key = self._renamed.get(key, key)
+            key = self.survey.renamed.get(key, key)
             if key not in self._dropped_info and not key.startswith(_STALE_PREFIXES):
                 kept.append(key + b"=" + value if value else key)
         return kept

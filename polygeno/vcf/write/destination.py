@@ -1,34 +1,45 @@
 """The VCF that a command is asked to write. Describing it loads nothing that is slow."""
 
+import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
+from polygeno.core.errors import OptionError
 from polygeno.core.version import __version__
-from polygeno.files.output import refuse_overwriting, require_writable
+from polygeno.files.output import is_regular_output
 from polygeno.vcf.header import Declaration, Header, plain_value
 
-if TYPE_CHECKING:
-    from polygeno.vcf.write.sink import VcfSink
-
 ALLELE_DEPTHS = Declaration("FORMAT", "AD", "R", "Integer", "Reads of each allele")
+_TYPE_OF_SUFFIX = {".gz": "z", ".bgz": "z", ".bcf": "b"}
 
 
 @dataclass(frozen=True)
 class VcfDestination:
     path: str | None  # None is standard output
-    command: str  # the command line, which goes into the header
-    output_type: str | None = None
+    command: str = ""  # the command line, which goes into the header
+    output_type: str | None = None  # v, z, u or b, as in bcftools; None leaves it to the suffix
     level: int | None = None
-    write_index: str | None = None
+    write_index: str | None = None  # csi or tbi
 
-    def check(self, inputs: Iterable[str | None]) -> None:
-        """Refuse a bad place now, before any time is spent on the input."""
-        from polygeno.vcf.write.sink import check_index, resolve_type
+    def __post_init__(self) -> None:
+        if self.write_index and not (is_regular_output(self.path) and self.is_compressed):
+            names = "-o NAME.vcf.gz or -o NAME.bcf"
+            raise OptionError(f"--write-index needs a compressed file: {names}")
+        if self.write_index == "tbi" and self.is_bcf:
+            raise OptionError("BCF cannot have a TBI index; ask for csi")
 
-        refuse_overwriting(self.path, inputs)
-        require_writable(self.path)
-        check_index(self.path, resolve_type(self.path, self.output_type), self.write_index)
+    @property
+    def _type(self) -> str:
+        suffix = os.path.splitext(self.path or "")[1].lower()
+        return self.output_type or _TYPE_OF_SUFFIX.get(suffix, "v")
+
+    @property
+    def is_bcf(self) -> bool:
+        return self._type in ("u", "b")
+
+    @property
+    def is_compressed(self) -> bool:
+        return self._type in ("z", "b")
 
     def stamp(self, subcommand: str) -> list[tuple[str, str]]:
         """Return the keys and values of the header lines that say what made the file."""
@@ -45,15 +56,3 @@ class VcfDestination:
         lines += [f"##{key}={value}" for key, value in self.stamp(subcommand)]
         lines += [declaration.line() for declaration in declarations]
         return "\n".join([*lines, Header(tuple(samples)).column_line(), ""])
-
-    def open(self, header: str | Header, inputs: Iterable[str | None]) -> "VcfSink":
-        from polygeno.vcf.write.sink import VcfSink
-
-        return VcfSink(
-            self.path,
-            header,
-            output_type=self.output_type,
-            level=self.level,
-            write_index=self.write_index,
-            inputs=inputs,
-        )

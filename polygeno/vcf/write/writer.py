@@ -1,105 +1,79 @@
 """Joins each chunk with its calls, and hands the records to a sink."""
 
 import logging
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from itertools import islice
-from types import TracebackType
-from typing import Protocol, Self
 
 import numpy as np
 
-from polygeno.core.arrays import Calls, Floats32, Ints, row_offsets
+from polygeno.core.arrays import Calls, Floats32, Ints, Status, row_offsets
 from polygeno.core.errors import PolygenoError
 from polygeno.core.fields import Field
 from polygeno.core.limits import MAX_ALLELES, MAX_GENOTYPES, MAX_PLOIDY
-from polygeno.files.output import StrPath, is_regular_output, refuse_overwriting
+from polygeno.files.output import is_regular_output
 from polygeno.vcf import bcf
 from polygeno.vcf.bytewise import FINEST, NUMBER_WIDTH, fraction_table
 from polygeno.vcf.read.chunk import Chunk
+from polygeno.vcf.read.depths.audit import DepthAudit
+from polygeno.vcf.read.reader import VcfReader
 from polygeno.vcf.read.stream.survey import Survey
 from polygeno.vcf.write import render
 from polygeno.vcf.write.columns import FormatPlan, Schema
 from polygeno.vcf.write.copying import InputFields
-from polygeno.vcf.write.sink import VcfSink, check_index, resolve_type
+from polygeno.vcf.write.destination import VcfDestination
+from polygeno.vcf.write.sink import VcfSink, open_vcf
 
 _log = logging.getLogger(__name__)
 
-# Past this many genotypes over all the alleles that a record lists, GP is written as missing.
-MAX_GP_VALUES = MAX_GENOTYPES
 LAST_TBI_POSITION = 2**29 - 1
+_MOST_WARNINGS = 20
 
 
 @dataclass(frozen=True)
 class Encoded:
-    """Records as they go into the file."""
+    """Records as they go into the file, and what is to be said of them."""
 
     data: bytes | memoryview
     blanked: dict[str, str]  # FORMAT tags with values that did not fit their type, and where
+    unfitted: list[str]  # a warning for each site that could not be fitted
+    audit: DepthAudit
 
 
-class RecordOrigin(Protocol):
-    """All that the writer needs of its input, beside the chunks."""
-
-    path: str
-    name: str
-    samples: tuple[str, ...]
-
-    def survey(self, *, every_name: bool, may_wait: bool) -> Survey: ...
+@contextmanager
+def open_writer(
+    destination: VcfDestination,
+    reader: VcfReader,
+    optional: Sequence[Field] = (),
+    tags: Collection[str] = (),
+    provenance: Sequence[tuple[str, str]] = (),
+) -> Iterator["VcfWriter"]:
+    """Open a file for the reader's records, with those `optional` fields that `tags` names."""
+    # BCF cannot name what its header lacks, and a file has no reader waiting on it.
+    may_wait = is_regular_output(destination.path)
+    survey = reader.survey(every_name=destination.is_bcf, may_wait=may_wait)
+    _check_positions(destination, survey, reader.name)
+    for old, new in islice(survey.renamed.items(), 3):
+        _log.warning(f"'{old.decode()}' is not a legal name, and becomes '{new.decode()}'")
+    schema, mended_in_time = Schema(survey, optional, tags), len(survey.mended)
+    with open_vcf(destination, schema.header(reader.samples, provenance), [reader.path]) as sink:
+        yield VcfWriter(sink, schema, reader.name)
+    if late := next(filter(schema.keeps, survey.mended[mended_in_time:]), None):
+        _log.warning(
+            f"the header does not describe {late.kind} {late.id}, which came late in "
+            f"{reader.name}; give the input as a file, and its header is completed"
+        )
 
 
 class VcfWriter:
-    """Writes the records of `origin` with new calls, and commits them on a clean exit."""
+    """Writes the input's records with new calls, and warns of bad sites in the input's order."""
 
-    def __init__(
-        self,
-        path: StrPath | None,
-        origin: RecordOrigin,
-        *,
-        output_type: str | None = None,
-        level: int | None = None,
-        write_index: str | None = None,
-        optional: Sequence[Field] = (),
-        tags: Collection[str] = (),
-        provenance: Sequence[tuple[str, str]] = (),
-    ) -> None:
-        output_type = resolve_type(path, output_type)
-        check_index(path, output_type, write_index)
-        refuse_overwriting(path, [origin.path])
-        self._name, self._index_format = origin.name, write_index
-        self._is_bcf = output_type in ("u", "b")
-        # BCF cannot name what its header lacks, and a file has no reader waiting on it.
-        self._survey = origin.survey(every_name=self._is_bcf, may_wait=is_regular_output(path))
-        self._check_positions()
-        for old, new in islice(self._survey.renamed.items(), 3):
-            _log.warning(f"'{old.decode()}' is not a legal name, and becomes '{new.decode()}'")
-        self._mended_in_time = len(self._survey.mended)
-        self._warned: set[str] = set()
-        self._schema = Schema(self._survey, optional, tags)
-        header = self._schema.header(origin.samples, provenance)
-        self._sink = VcfSink(
-            path, header, output_type=output_type, level=level, write_index=write_index
-        )
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(
-        self,
-        kind: type[BaseException] | None,
-        error: BaseException | None,
-        traceback: TracebackType | None,
-    ) -> None:
-        self._sink.__exit__(kind, error, traceback)
-        late = [
-            tag for tag in self._survey.mended[self._mended_in_time :] if self._schema.keeps(tag)
-        ]
-        if late and error is None:
-            _log.warning(
-                f"the header does not describe {late[0].kind} {late[0].id}, which came late in "
-                f"{self._name}; give the input as a file, and its header is completed"
-            )
+    def __init__(self, sink: VcfSink, schema: Schema, input_name: str) -> None:
+        self._sink, self._schema, self._input_name = sink, schema, input_name
+        self._warned_tags, self._unfitted = set[str](), 0
+        self.audit = DepthAudit()  # of all that has been written
 
     def encode(self, chunk: Chunk, calls: Calls) -> Encoded:
         """Format and compress the sites that are in a region. Thread-safe."""
@@ -120,19 +94,27 @@ class VcfWriter:
         tables = render.RenderTables(_ways(), fraction_table(), *scratch)
         size = render.render_records(out, plans, chunk.samples, arrays, tables)
         data = self._sink.encode(out[:size].data)
-        return Encoded(data, _blanked_tags(chunk, sites, formats, plans.fields))
+        blanked = _blanked_tags(chunk, sites, formats, plans.fields)
+        return Encoded(data, blanked, _unfitted_sites(chunk, calls), DepthAudit.of(chunk))
 
     def write(self, encoded: Encoded) -> None:
         """Call from one thread, in the order of the input."""
-        self._check_positions()
+        _check_positions(self._sink.destination, self._schema.survey, self._input_name)
         for tag, site in encoded.blanked.items():
-            if tag not in self._warned:
-                self._warned.add(tag)
+            if tag not in self._warned_tags:
+                self._warned_tags.add(tag)
                 _log.warning(
                     f"FORMAT/{tag} has values that are not of its declared type, first at {site}; "
                     "they are written as missing, and declaring it Type=String keeps them"
                 )
         self._sink.write(encoded.data)
+        self.audit += encoded.audit
+        for warning in encoded.unfitted:
+            self._unfitted += 1
+            if self._unfitted <= _MOST_WARNINGS:
+                _log.warning(warning)
+            elif self._unfitted == _MOST_WARNINGS + 1:
+                _log.warning("further sites that are not fitted are named by their FILTER alone")
 
     def _extra_fields(self, calls: Calls) -> tuple[bytes, Floats32, Ints]:
         """Return the keys, values and layout of the FORMAT fields after GQ."""
@@ -146,17 +128,25 @@ class VcfWriter:
         layout = np.column_stack([starts[:-1], starts[1:], steps, padded])
         return keys.encode(), _plain(values, np.float32), layout
 
-    def _check_positions(self) -> None:
-        """Refuse positions that the index or BCF cannot hold. In a pipe they show up late."""
-        last = self._survey.last_position
-        if self._index_format and self._survey.first_unsorted:
-            raise self._survey.first_unsorted.fault(
-                "out of order, so the output cannot be indexed; run `bcftools sort` first"
-            )
-        if self._index_format == "tbi" and last > LAST_TBI_POSITION:
-            raise PolygenoError(f"{self._name} reaches position {last:,}, past TBI's; ask for csi")
-        if self._is_bcf and last > bcf.LAST_POSITION:
-            raise PolygenoError(f"{self._name} reaches position {last:,}, past BCF's; use -O z")
+
+def _check_positions(destination: VcfDestination, survey: Survey, name: str) -> None:
+    """Refuse positions that the index or BCF cannot hold. In a pipe they show up late."""
+    last = survey.last_position
+    if destination.write_index and survey.first_unsorted:
+        raise survey.first_unsorted.fault(
+            "out of order, so the output cannot be indexed; run `bcftools sort` first"
+        )
+    if destination.write_index == "tbi" and last > LAST_TBI_POSITION:
+        raise PolygenoError(f"{name} reaches position {last:,}, past TBI's; ask for csi")
+    if destination.is_bcf and last > bcf.LAST_POSITION:
+        raise PolygenoError(f"{name} reaches position {last:,}, past BCF's; use -O z")
+
+
+def _unfitted_sites(chunk: Chunk, calls: Calls) -> list[str]:
+    failed = np.flatnonzero(calls.status == Status.FAILED).tolist()
+    problems = dict.fromkeys(failed, "the likelihood is not finite") | chunk.problems
+    sites = (site for site in sorted(problems) if chunk.in_region[site])
+    return [f"{chunk.describe(site)} is not fitted: {problems[site]}" for site in sites]
 
 
 def _ploidies(calls: Calls) -> Ints:
@@ -170,14 +160,14 @@ def _record_plans(
     sites = np.flatnonzero(chunk.in_region)
     actions = np.array([action for plan in formats for action in plan.actions], np.int64)
     first = row_offsets(np.array([len(plan.actions) for plan in formats], np.int64))
+    genotypes = _ways()[_ploidies(calls).max(axis=1), chunk.depths.alleles]  # of all it lists
     return render.RecordPlans(
         sites=sites,
         heads=np.frombuffer(b"".join(heads), np.uint8),
         head_starts=row_offsets(np.array([len(head) for head in heads], np.int64)),
         fields=InputFields(first, actions, np.zeros_like(actions)),
         new_ad=np.array([plan.new_ad for plan in formats], np.int64),
-        writes_gp=_ways()[_ploidies(calls).max(axis=1), chunk.depths.alleles][sites]
-        <= MAX_GP_VALUES,
+        writes_gp=genotypes[sites] <= MAX_GENOTYPES,
         reads=chunk.counts.depths.reads,
         verdicts=chunk.counts.verdicts,
     )

@@ -25,7 +25,8 @@ from polygeno.core.errors import OptionError, PolygenoError
 from polygeno.files import bgzf, streams
 from polygeno.vcf.read import reader as reader_module
 from polygeno.vcf.read.reader import VcfReader
-from polygeno.vcf.write.sink import VcfSink
+from polygeno.vcf.write.destination import VcfDestination
+from polygeno.vcf.write.sink import open_vcf
 
 
 def long_text(records):
@@ -35,7 +36,8 @@ def long_text(records):
 
 def contained(folder, text, output_type):
     header, line_break, records = text.partition("\nc\t")
-    with VcfSink(folder / f"in.{output_type}", header + "\n", output_type=output_type) as sink:
+    destination = VcfDestination(folder / f"in.{output_type}", output_type=output_type)
+    with open_vcf(destination, header + "\n") as sink:
         sink.write_text(line_break[1:] + records)
     return folder / f"in.{output_type}"
 

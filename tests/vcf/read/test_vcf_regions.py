@@ -12,7 +12,8 @@ from vcf_kit import AD_LINE, read_chunks, records_of, rewrite, vcf_text, write_v
 from polygeno.core.errors import OptionError, PolygenoError
 from polygeno.vcf.read.reader import VcfReader
 from polygeno.vcf.read.stream.regions import Region, parse_regions, read_regions
-from polygeno.vcf.write.sink import VcfSink
+from polygeno.vcf.write.destination import VcfDestination
+from polygeno.vcf.write.sink import open_vcf
 
 CONTIGS = ("chr1", "HLA-A*01:01", "chr3")
 random.seed(5)
@@ -31,7 +32,8 @@ def panel(request, tmp_path_factory):
     output_type, _, index = request.param.partition(" ")
     path = tmp_path_factory.mktemp("regions") / "panel"
     header = vcf_text(meta=[AD_LINE, *(f"##contig=<ID={contig}>" for contig in CONTIGS)])
-    with VcfSink(path, header, output_type=output_type, write_index=index or None) as sink:
+    destination = VcfDestination(path, output_type=output_type, write_index=index or None)
+    with open_vcf(destination, header) as sink:
         for number, (contig, position) in enumerate(PLACES):
             sink.write_text(f"{contig}\t{position}\t{number}\tGAAAA\tG\t.\t.\t.\tAD\t1,2\t3,4\n")
     return path
@@ -120,7 +122,7 @@ def test_one_misspelled_contig_is_warned_of(tmp_path, caplog):
 
 def test_an_index_keeps_the_order_of_the_records_and_not_of_the_header(tmp_path):
     header = vcf_text(meta=[AD_LINE, "##contig=<ID=a>", "##contig=<ID=b>"])
-    with VcfSink(tmp_path / "in.bcf", header, write_index="csi") as sink:
+    with open_vcf(VcfDestination(tmp_path / "in.bcf", write_index="csi"), header) as sink:
         for number, contig in enumerate("bba"):
             sink.write_text(f"{contig}\t5\t{number}\tG\tA\t.\t.\t.\tAD\t1,2\t3,4\n")
     assert numbers(tmp_path / "in.bcf", parse_regions("a,b")) == [(0, True), (1, True), (2, True)]

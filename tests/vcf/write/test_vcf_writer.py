@@ -24,7 +24,8 @@ from polygeno.run.outputs.fields import OPTIONAL_FIELDS
 from polygeno.vcf.fields import COMMON_FIELDS, STATUS_FILTERS
 from polygeno.vcf.read.reader import VcfReader
 from polygeno.vcf.read.stream.regions import Region
-from polygeno.vcf.write.writer import VcfWriter
+from polygeno.vcf.write.destination import VcfDestination
+from polygeno.vcf.write.writer import open_writer
 
 NAN = np.nan
 SITE = "c 5 . G A . . . AD 30,10 0,0"
@@ -209,7 +210,7 @@ def test_the_suffix_sets_the_type(tmp_path, name, start):
 @pytest.mark.parametrize("name", ["o.vcf.gz", "o.bcf"])
 def test_threads_and_chunk_sizes_change_nothing(tmp_path, name):
     path = write_vcf(tmp_path, *(f"c{n // 9} {n} . G A . . . AD {n},7 3,{n}" for n in range(1, 90)))
-    with VcfReader(path) as reader, VcfWriter(tmp_path / name, reader) as writer:
+    with VcfReader(path) as reader, open_writer(VcfDestination(tmp_path / name), reader) as writer:
 
         def encode(batch):
             chunk = reader.parse(batch)
@@ -237,20 +238,15 @@ def test_positions_past_tbis_reach(tmp_path, name, position):
 
 def test_what_cannot_be_stored_or_indexed_is_refused_before_any_work(tmp_path):
     path = write_vcf(tmp_path, SITE.replace("5", str(2**31), 1), SITE)
-    with VcfReader(path) as reader:
-        with pytest.raises(PolygenoError, match="past BCF's"):
-            VcfWriter(tmp_path / "o.bcf", reader)
-        with pytest.raises(PolygenoError, match=r"line 5 \(c:5\): out of order"):
-            VcfWriter(tmp_path / "o.vcf.gz", reader, write_index="csi")
-        for target, index in [
-            (None, "csi"),
-            (tmp_path / "o.vcf", "csi"),
-            (tmp_path / "o.bcf", "tbi"),
-        ]:
-            with pytest.raises(OptionError):
-                VcfWriter(target, reader, write_index=index)
-        with pytest.raises(OptionError, match="also an input"):
-            VcfWriter(path, reader)
+    with pytest.raises(PolygenoError, match="past BCF's"):
+        rewrite(path, tmp_path / "o.bcf")
+    with pytest.raises(PolygenoError, match=r"line 5 \(c:5\): out of order"):
+        rewrite(path, tmp_path / "o.vcf.gz", write_index="csi")
+    for target, index in [(None, "csi"), (tmp_path / "o.vcf", "csi"), (tmp_path / "o.bcf", "tbi")]:
+        with pytest.raises(OptionError):
+            VcfDestination(target, write_index=index)
+    with pytest.raises(OptionError, match="also an input"):
+        rewrite(path, path)
     assert list(tmp_path.iterdir()) == [path]
 
 
