@@ -104,6 +104,10 @@ class Depths:
     def __len__(self) -> int:
         return len(self.first_row) - 1
 
+    def at(self, site: int) -> Ints32:
+        """Return a view of one site's reads, as [allele, sample]."""
+        return self.reads[self.first_row[site] : self.first_row[site + 1]]
+
     def without(self, cells: Bools) -> Self:
         """With no reads where cells[site, sample] is set."""
         return type(self)(self.reads * ~np.repeat(cells, self.alleles, axis=0), self.first_row)

@@ -17,7 +17,6 @@ from polygeno.files import bgzf
 from polygeno.files.text import with_narrow_characters
 
 PIECE_SIZE = 1 << 16
-_BULK_SIZE = 1 << 20
 # The form of a text is judged from at least so many of its first bytes.
 _START_SIZE = 256
 BCF_MAGIC = b"BCF\x02"
@@ -134,14 +133,6 @@ def _limited(pieces: Iterator[bytes], name: str) -> Iterator[bytes]:
 
 def as_file(pieces: Iterable[bytes]) -> io.BufferedReader:
     return io.BufferedReader(_Joined(pieces), PIECE_SIZE)
-
-
-def lines_in_bulk(file: IO[bytes]) -> Iterator[bytes]:
-    """Yield the lines. BytesIO finds the end of a long one much sooner than a buffered file."""
-    while text := file.read(_BULK_SIZE):
-        *whole, last = io.BytesIO(text)
-        yield from whole
-        yield last if last.endswith(b"\n") else last + file.readline()
 
 
 class _Joined(io.RawIOBase):

@@ -102,7 +102,7 @@ def _restate_depths(columns: list[bytes], chunk: Chunk, site: int) -> None:
     replaced = {"AD", *(field.tags if field else ())} - {"DP"}
     kept = [at for at, key in enumerate(keys) if key not in replaced]
     cells = []
-    reads = chunk.counts.reads_of(site).T.tolist()
+    reads = chunk.counts.depths.at(site).T.tolist()
     for cell, counts in zip(columns[SAMPLES].split(b"\t"), reads, strict=True):
         values = cell.split(b":") + [b"."] * len(keys)
         depths = ",".join(map(str, counts)).encode() if any(counts) else b"."

@@ -202,8 +202,8 @@ def reads_by_sample(chunk: Chunk) -> Ints:
 
 def main_alt(chunk: Chunk, site: int) -> int:
     """Return the ALT allele that has the most reads, counted from 0."""
-    first, end = chunk.depths.first_row[site : site + 2]
-    return int(chunk.depths.reads[first + 1 : end].sum(axis=1).argmax()) if end - first > 2 else 0
+    alts = chunk.depths.at(site)[1:]
+    return int(alts.sum(axis=1).argmax()) if len(alts) > 1 else 0
 
 
 def mean_dosages(chunk: Chunk) -> Floats32:
@@ -223,8 +223,7 @@ def doubt(chunk: Chunk) -> Floats:
 
 def alt_copies(chunk: Chunk, site: int) -> Ints:
     """Return the copies in GT as [ALT allele, sample], with UNKNOWN for no call."""
-    alleles = int(chunk.depths.first_row[site + 1] - chunk.depths.first_row[site])
-    together = chunk.alt_dosages()[site]
+    alleles, together = len(chunk.depths.at(site)), chunk.alt_dosages()[site]
     if alleles == 2 or together.max(initial=0) <= 0:
         return np.broadcast_to(together, (alleles - 1, len(together)))
     calls = [cell.partition(b":")[0] for cell in chunk.samples.cells(site)]

@@ -3,9 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-
-from polygeno.core.arrays import Bools, Calls, Depths
+from polygeno.core.arrays import Bools, Calls
 from polygeno.core.sites import DepthSource, InputRecord, SiteChunk
 from polygeno.model.calling.caller import Caller
 from polygeno.model.fitting.chunks import Fitted
@@ -33,24 +31,17 @@ class Genotyper:
     """Fits and calls chunks under what the study's sites share. Threads can share one."""
 
     def __init__(
-        self,
-        study: Study,
-        thresholds: Thresholds,
-        parent_frequencies: ParentFrequencies | None = None,
+        self, study: Study, thresholds: Thresholds, parent: ParentFrequencies | None = None
     ) -> None:
-        self.study, self._parent_frequencies = study, parent_frequencies
+        self.study, self._parent = study, parent
         self.caller = Caller(study.fitter, thresholds)
 
     def fit(self, chunk: SiteChunk, only: Bools | None = None) -> Fitted:
         """Fit each site alone. Sites outside the mask `only` are treated as having no reads."""
-        depths, parent = (
-            without_other_copies(chunk, self.study.cohort).depths,
-            self._parent_frequencies,
-        )
+        depths = without_other_copies(chunk, self.study.cohort).depths
         if only is not None:
-            rows = np.repeat(only, depths.alleles)
-            depths = Depths(depths.reads * rows[:, None], depths.first_row)
-        frequencies = parent.frequencies(chunk) if parent else None
+            depths = depths.without(~only[:, None])
+        frequencies = self._parent.frequencies(chunk) if self._parent else None
         is_linked = bool(self.study.settings.linkage)
         return self.study.fitter.fit(depths, chunk.status, frequencies, factors=is_linked)
 

@@ -62,10 +62,9 @@ def call_sisters_jointly(
         for allele, record in enumerate(sisters.records, 1):
             is_fitted = joint.status[site] == calls.status[record] == Status.FITTED
             if is_fitted and joint.used[joint.first_row[site] + allele]:
-                has_reads = chunk.depths.reads[calls.first_row[record] :][:2].sum(axis=0) > 0
-                _share_out(
-                    joint, SitePart(site, [allele], record), calls, has_reads, caller.thresholds
-                )
+                has_reads = chunk.depths.at(record).sum(axis=0) > 0
+                part = SitePart(site, [allele], record)
+                _share_out(joint, part, calls, has_reads, caller.thresholds)
 
 
 def calls_of_parts(joint: Calls, parts: list[SitePart], thresholds: Thresholds) -> Calls:

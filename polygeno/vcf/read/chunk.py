@@ -5,15 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from polygeno.core.arrays import (
-    UNKNOWN,
-    Depths,
-    Floats,
-    Floats32,
-    Ints,
-    Status,
-    row_offsets,
-)
+from polygeno.core.arrays import UNKNOWN, Depths, Floats, Floats32, Ints, Status, row_offsets
 from polygeno.core.sites import VariantKey
 from polygeno.jit.text import WINDOW
 from polygeno.vcf.bytewise import SampleText
@@ -130,9 +122,6 @@ class Chunk:
         place = {column: k.index(tag) if tag in k else scan.ABSENT for column, k in keys.items()}
         return np.array([place[column] for column in formats], np.int64)
 
-    def _set_reads(self, site: int, reads: np.ndarray) -> None:
-        self.depths.reads[self.depths.first_row[site] : self.depths.first_row[site + 1]] = reads
-
     def _put_depths_in_order(self, prior_log_odds: float) -> None:
         """Mend the records where GT plainly shows another order, and refuse those in doubt."""
         for site, discord in self.discord():
@@ -142,13 +131,13 @@ class Chunk:
             elif discord.is_doubtful(prior_log_odds):
                 problem = "GT contradicts the depths, but does not show their right order"
                 self.counts.refuse(site, problem, Status.CONFLICT)
-            self._set_reads(site, self.counts.reads_of(site))
+            self.depths.at(site)[:] = self.counts.depths.at(site)
 
     def _pool_atoms(self, batch: Batch) -> list[int]:
         pooled = pool_atoms(batch, self.counts)
         self.depths = Depths(self.depths.reads.copy(), self.depths.first_row)
         for site, reads in pooled.items():
-            self._set_reads(site, reads)
+            self.depths.at(site)[:] = reads
         self.sisters = [site for site in self.sisters if pooled.keys().isdisjoint(site.records)]
         self.with_lost_reads = [site for site in self.with_lost_reads if site not in pooled]
         return sorted(pooled)
@@ -161,8 +150,7 @@ class Chunk:
             self.depths = Depths(self.depths.reads.copy(), self.depths.first_row)
         for site in parted:
             run = list(batch[site].run)
-            whole, place = Chunk(run, self.selection).depths, run.index(batch[site])
-            self._set_reads(site, whole.reads[whole.first_row[place] : whole.first_row[place + 1]])
+            self.depths.at(site)[:] = Chunk(run, self.selection).depths.at(run.index(batch[site]))
         return parted
 
     def _find_cells(self, batch: Batch) -> SampleText:

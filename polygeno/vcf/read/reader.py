@@ -76,7 +76,7 @@ class VcfReader:
         self.name, self.header = self._source.name, self._source.header
         self.is_stream, self.is_bcf = self._source.is_stream, self._source.is_bcf
         self.all_samples = self.header.samples
-        self._regions, self._need_depths = regions, need_depths
+        self.regions, self._need_depths = regions, need_depths
         self._survey = Survey(self.header)
         self._is_surveyed = False  # to the last record
         self._delivered = 0
@@ -116,10 +116,6 @@ class VcfReader:
         self._source.close()
 
     @property
-    def regions(self) -> Sequence[Region] | None:
-        return self._regions
-
-    @property
     def depth_fields(self) -> list[DepthField]:
         """The fields that counts have been read from; before any are, the likeliest one."""
         wanted = self._selection.depth_fields
@@ -143,9 +139,8 @@ class VcfReader:
     @property
     def progress(self) -> float | None:
         """The share of the input that `batches` has given out, where that can be known."""
-        if self._is_surveyed and not self.is_stream:
-            return self._delivered / self._survey.records if self._survey.records else 1.0
-        return self._source.share_read
+        is_known = self._is_surveyed and not self.is_stream
+        return self._delivered / max(self._survey.records, 1) if is_known else None
 
     def survey(self, *, every_name: bool = False, may_wait: bool = False) -> Survey:
         """Complete `header` from the records: from all of a file, and from the start of a pipe.
@@ -164,28 +159,22 @@ class VcfReader:
         """Return sites spread over the input, or the first of a pipe that is to be replayed."""
         if self._pipe and replay:
             self.survey()
-            ahead = islice(
-                _runs(self._pipe.ahead(), self._selection), self._holdable(_SEARCH_FACTOR * count)
-            )
+            ahead, most = _runs(self._pipe.ahead(), self._selection), _SEARCH_FACTOR * count
             count = max(self._holdable(count), 1)
-            sample, self.ref_only_left_out = sample_sites(
-                until_enough_variants(ahead, count), count
-            )
-            return list(self._batched(sample))
-        self._try_first_records()
-        # One pass serves the survey too, since no other thread has work before it ends.
-        count = max(self._holdable(2 * count) // 2, 1)
-        if self._pipe:
-            records = self._pipe.replay()
+            sites = until_enough_variants(islice(ahead, self._holdable(most)), count)
         else:
-            records = self._source.records() if self._is_surveyed else self._surveyed_records()
-        sample, self.ref_only_left_out = sample_sites(_runs(records, self._selection), count)
+            self._try_first_records()
+            count = max(self._holdable(2 * count) // 2, 1)
+            # One pass serves the survey too, since no other thread has work before it ends.
+            of_file = self._source.records if self._is_surveyed else self._surveyed_records
+            sites = _runs(self._pipe.replay() if self._pipe else of_file(), self._selection)
+        sample, self.ref_only_left_out = sample_sites(sites, count)
         self._require_depths()
         return list(self._batched(sample))
 
     def batches(self, max_sites: int = CHUNK_SITES, flank: int = 0) -> Iterator[Batch]:
         """Yield every record of the regions in order, and from a file `flank` more each side."""
-        if self._pipe and flank and self._regions is not None:
+        if self._pipe and flank and self.regions is not None:
             _log.warning("records beyond the edges of a region are read from files only, not pipes")
         self._try_first_records()
         self._delivered = 0
@@ -312,7 +301,7 @@ class VcfReader:
         contigs = self.header.declared["contig"]
         empty = [
             region
-            for region in self._regions or ()
+            for region in self.regions or ()
             if not self._survey.records or not contigs.keys() & {region.contig, region.spelling}
         ]
         for region in empty:
@@ -334,7 +323,7 @@ class VcfReader:
 
     def _require_depths(self) -> None:
         """Refuse an input with no depths. A declared field may be absent from a part of it."""
-        saw_everything = self._is_surveyed and self._regions is None
+        saw_everything = self._is_surveyed and self.regions is None
         may_be_elsewhere = self._declared_fields and not saw_everything
         if not self._need_depths or not self._survey.records or may_be_elsewhere:
             return

@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from polygeno.core.errors import OptionError
 
@@ -40,14 +40,8 @@ class Subset:
         listed = self.samples_file and self.samples_file.removeprefix("^")
         return [path for path in (self.regions_file, listed) if path is not None]
 
-    def open(
-        self,
-        path: str,
-        *,
-        depth_field: str | None = None,
-        need_depths: bool = True,
-        or_array: bool = False,
-    ) -> "VcfReader":
+    def open(self, path: str, **options: Any) -> "VcfReader":
+        """Open this part of a file, with any other `options` of `VcfReader`."""
         from polygeno.vcf.read.reader import VcfReader
         from polygeno.vcf.read.stream.regions import parse_regions, read_regions
 
@@ -57,15 +51,10 @@ class Subset:
             regions = parse_regions(self.regions)
         elif self.regions_file is not None:
             regions = read_regions(self.regions_file)
-        return VcfReader(
-            path,
-            regions=regions,
-            samples=None if self.samples is None and self.samples_file is None else self._names,
-            exclude_samples=(self.samples or self.samples_file or "").startswith("^"),
-            depth_field=depth_field,
-            need_depths=need_depths,
-            or_array=or_array,
-        )
+        named = self.samples_file if self.samples is None else self.samples
+        if named is not None:
+            options |= {"samples": self._names, "exclude_samples": named.startswith("^")}
+        return VcfReader(path, regions=regions, **options)
 
     def _names(self, available: Sequence[str]) -> list[str]:
         """Return the chosen names. The VCF's own settle whether a space parts two of them."""

@@ -1,7 +1,6 @@
 """Containers, encodings and damage."""
 
 import gzip
-import io
 import os
 import random
 import threading
@@ -22,7 +21,7 @@ from vcf_kit import (
 )
 
 from polygeno.core.errors import OptionError, PolygenoError
-from polygeno.files import bgzf, streams
+from polygeno.files import bgzf
 from polygeno.vcf.read import reader as reader_module
 from polygeno.vcf.read.reader import VcfReader
 from polygeno.vcf.write.destination import VcfDestination
@@ -206,10 +205,3 @@ def test_samples_are_chosen_in_the_order_given(tmp_path):
         VcfReader(path, samples=["a", "a"])
     with pytest.raises(OptionError, match="leaves none"):
         VcfReader(path, samples=["a", "Atlantic", "c"], exclude_samples=True)
-
-
-@pytest.mark.parametrize("size", [1, 2, 3, 7, 100])
-@pytest.mark.parametrize("text", [b"", b"\n", b"ab\n\ncdefgh\r\ni\n", b"abc\ndefg"])
-def test_lines_are_the_same_wherever_the_bulk_ends(monkeypatch, text, size):
-    monkeypatch.setattr(streams, "_BULK_SIZE", size)
-    assert list(streams.lines_in_bulk(io.BytesIO(text))) == list(io.BytesIO(text))

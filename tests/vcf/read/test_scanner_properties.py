@@ -70,7 +70,7 @@ def test_the_scanners_agree_with_htslib(tmp_path_factory, lines, order):
                 counts = padded(sample["AD"], len(record.alleles), 0)
                 genotype = sample["GT"] if "GT" in sample else ()  # noqa: SIM401
                 has_ref = sample["AD"][0] is not None or (bool(genotype) and all(genotype))
-                assert chunk.counts.reads_of(site)[:, index].tolist() == [
+                assert chunk.counts.depths.at(site)[:, index].tolist() == [
                     n * has_ref for n in counts
                 ]
                 found = chunk.format_values("XF", 2)[site, index]

@@ -36,6 +36,7 @@ _CONFLICTING = "records whose GT contradicts their depths with no plain mend, wh
 _ATOMS = (
     "records of haplotypes that were split by base, which are fitted with all their site's reads"
 )
+_WARNED_OF = _MALFORMED, _NO_REF, _BARE, _LOST, _NOT_LOCAL, _ATOMS, _REORDERED, _CONFLICTING
 
 
 @dataclass
@@ -55,11 +56,10 @@ class DepthAudit:
             _ATOMS: chunk.atoms,
             _REORDERED: chunk.reordered,
             _CONFLICTING: np.flatnonzero(chunk.status == Status.CONFLICT).tolist(),
+            _NOT_LOCAL: _short_of_local_alleles(chunk),
         }.items():
             if own := [site for site in sites if chunk.in_region[site]]:
                 audit._note(kind, len(own), chunk.describe(own[0]))
-        if cut := _short_of_local_alleles(chunk):
-            audit._note(_NOT_LOCAL, len(cut), chunk.describe(cut[0]))
         rows = np.repeat(chunk.in_region, chunk.depths.alleles)
         audit.counts[_USABLE] = int(chunk.depths.reads[rows].any())
         if not verdicts.any():
@@ -91,16 +91,7 @@ class DepthAudit:
             )
 
     def warn(self) -> None:
-        for kind in (
-            _MALFORMED,
-            _NO_REF,
-            _BARE,
-            _LOST,
-            _NOT_LOCAL,
-            _ATOMS,
-            _REORDERED,
-            _CONFLICTING,
-        ):
+        for kind in _WARNED_OF:
             if count := self.counts[kind]:
                 _log.warning(f"{kind}: {count:,}, first at {self.examples[kind]}")
 
@@ -110,11 +101,11 @@ def _short_of_local_alleles(chunk: Chunk) -> list[int]:
     counts = chunk.counts
     sites = [
         site
-        for site in np.flatnonzero(chunk.in_region & (counts.depths.alleles > 2)).tolist()
+        for site in np.flatnonzero(counts.depths.alleles > 2).tolist()
         if (own := counts.fields[site]) and own.counting == Counting.LOCAL
     ]
     if not sites:
         return []
-    ref = np.array([counts.reads_of(site)[0] for site in sites])
-    alts = np.array([counts.reads_of(site)[1:].sum(axis=0) for site in sites])
+    ref = np.array([counts.depths.at(site)[0] for site in sites])
+    alts = np.array([counts.depths.at(site)[1:].sum(axis=0) for site in sites])
     return [sites[index] for index in lost_allele_reads(ref, alts, counts.unlisted[sites])]

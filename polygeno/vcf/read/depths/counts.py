@@ -79,21 +79,17 @@ class RecordCounts:
         for site in np.flatnonzero(worst >= scan.MALFORMED).tolist():
             if worst[site] == scan.TOO_DEEP:
                 raise batch[site].fault(self.explain(site, int(self.verdicts[site].argmax())))
-            if not self.reads_of(site).any():
+            if not self.depths.at(site).any():
                 first = int((self.verdicts[site] >= scan.MALFORMED).argmax())
                 self.refuse(site, self.explain(site, first))
 
-    def reads_of(self, site: int) -> np.ndarray:
-        """Return a site's reads, as [allele, sample]."""
-        return self.depths.reads[self.depths.first_row[site] : self.depths.first_row[site + 1]]
-
     def refuse(self, site: int, problem: str, status: Status = Status.BAD_DEPTH) -> None:
         self.problems[site], self.status[site] = problem, status
-        self.reads_of(site)[:] = self.unlisted[site] = 0
+        self.depths.at(site)[:] = self.unlisted[site] = 0
 
     def reorder(self, site: int, order: Ints) -> None:
         """Give each allele the count that stood at its place in `order`."""
-        self.reads_of(site)[:] = self.reads_of(site)[order]
+        self.depths.at(site)[:] = self.depths.at(site)[order]
         self._untidy[site] = True
 
     def restate(self, depths: Depths, sites: Ints) -> None:
@@ -123,7 +119,7 @@ class RecordCounts:
             Counting.LOCAL: "REF and the local alleles",
         }.get(
             field.counting,
-            f"{len(self.reads_of(site))} alleles" + " on 2 strands" * bool(field.strands),
+            f"{len(self.depths.at(site))} alleles" + " on 2 strands" * bool(field.strands),
         )
         reasons = {
             scan.UNKNOWN_REF: "and no DP that gives the rest",
@@ -164,11 +160,8 @@ class RecordCounts:
             elif earlier := _earlier_verdict(columns[FILTER]):
                 # The counts or calls at fault have been blanked since.
                 self.problems[site] = f"it has the {earlier.decode()} filter from an earlier run"
-                self.status[site], own_slots, proof = (
-                    _EARLIER_VERDICTS[earlier],
-                    None,
-                    scan.NO_PROOF,
-                )
+                self.status[site] = _EARLIER_VERDICTS[earlier]
+                own_slots, proof = None, scan.NO_PROOF
             self.fields.append(field)
             read = field if own_slots else None
             layouts.append(_layout(read, columns[FORMAT], len(alleles), proof))
@@ -210,9 +203,7 @@ def _layout(field: DepthField | None, column: bytes, alleles: int, proof: int) -
         Counting.LOCAL: (alleles, alleles),
     }[field.counting]
     if field.strands:
-        first_length, second_length = (
-            first_length * (1 if field.has_total else 2),
-            2 * second_length,
-        )
+        first_length *= 1 if field.has_total else 2
+        second_length *= 2
     tags = (first, first_length, second, second_length, field.strands)
     return (field.counting, *tags, gt, dp, len(keys), proof)

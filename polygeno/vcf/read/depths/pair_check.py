@@ -23,7 +23,7 @@ def check_pair(field: DepthField, chunks: Sequence[Chunk], name: str) -> None:
     for chunk in chunks:
         for site, own in enumerate(chunk.counts.fields):
             if own is field:
-                reads, verdicts = chunk.counts.reads_of(site), chunk.counts.verdicts[site]
+                reads, verdicts = chunk.counts.depths.at(site), chunk.counts.verdicts[site]
                 dosages = chunk.alt_dosages()[site]
                 columns.append((reads[0], reads[1:].sum(axis=0), verdicts, dosages))
     if not columns:

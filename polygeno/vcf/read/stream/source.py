@@ -10,13 +10,7 @@ from typing import IO
 
 from polygeno.files import bgzf
 from polygeno.files.output import descriptor_named
-from polygeno.files.streams import (
-    BCF_MAGIC,
-    lines_in_bulk,
-    open_input,
-    require_end_marker,
-    unpack,
-)
+from polygeno.files.streams import BCF_MAGIC, open_input, require_end_marker, unpack
 from polygeno.files.text import decode
 from polygeno.vcf import bcf
 from polygeno.vcf.header import Declaration, Header, parse_header
@@ -38,7 +32,6 @@ class Source:
         self._warned_of_last_line = False
         with ExitStack() as cleanup:
             self._file = cleanup.enter_context(open_input(path))
-            self._pass: IO[bytes] = self._file
             if not self.is_stream:
                 require_end_marker(self._file, self.name)
             self.header = self._read_header()
@@ -54,26 +47,13 @@ class Source:
         """Yield the records of the regions with `flank` more on each side, or else all records."""
         if self._regions is None:
             return self._all_records()
-        if self._index is None:
-            return select(self._all_records(), self._regions, flank)
-        return select(
-            self._indexed_records(self._index, self._regions, flank), self._regions, flank
-        )
+        near = self._index and self._indexed_records(self._index, self._regions, flank)
+        return select(near or self._all_records(), self._regions, flank)
 
     def first(self, count: int) -> list[Record]:
         """Return the first records of a file, whatever the regions."""
-        latest_pass = self._pass
         with closing(self._all_records()) as records:
-            first = list(islice(records, count))
-        self._pass = latest_pass
-        return first
-
-    @property
-    def share_read(self) -> float | None:
-        """How far the latest pass has come through the bytes of a file."""
-        if self.is_stream or self._index:
-            return None
-        return 1.0 if self._pass.closed else self._pass.tell() / os.path.getsize(self.path)
+            return list(islice(records, count))
 
     def _read_header(self) -> Header:
         self._content = unpack(self._file, self.name)
@@ -106,8 +86,8 @@ class Source:
         if self.is_stream:
             yield from self._records_of(self._content)
             return
-        with open_input(self.path) as self._pass:
-            content = unpack(self._pass, self.name)
+        with open_input(self.path) as file:
+            content = unpack(file, self.name)
             if self.is_bcf:
                 bcf.read_header(content, self.name)
             else:
@@ -120,8 +100,7 @@ class Source:
             yield from bcf.read_records(self._bcf_header, content, self.name)
             return
         line = b""
-        lines = content if self.is_stream else lines_in_bulk(content)
-        for number, line in enumerate(lines, self._header_lines + 1):
+        for number, line in enumerate(content, self._header_lines + 1):
             if text := tidy(line):
                 yield Record(text, self.name, number)
         # A cut within the last sample leaves a record that looks whole.

@@ -73,7 +73,7 @@ def pool_atoms(batch: Sequence[Record], counts: RecordCounts) -> dict[int, Ints]
     """Return reads[allele, sample] for each atom: those of its variant, and all others as REF's."""
     groups = defaultdict(list)
     for site, record in enumerate(batch):
-        reads, field = counts.reads_of(site), counts.fields[site]
+        reads, field = counts.depths.at(site), counts.fields[site]
         if record.run and len(reads) > 1 and field and not (field.has_total or field.pools_alts):
             groups[id(record.run), reads[0].tobytes()].append(site)
     pooled: dict[int, Ints] = {}
@@ -92,7 +92,7 @@ def _pool_haplotypes(
     is_repeated = len(set(variants)) < len(variants)
     if not is_repeated and len({position for position, _ in variants}) == 1:
         return {}  # plain sisters
-    stated = [counts.reads_of(site).astype(np.int64) for site in sites]
+    stated = [counts.depths.at(site).astype(np.int64) for site in sites]
     ref, unlisted = stated[0][0], counts.unlisted[sites]
     haplotypes = [row for reads in stated for row in reads[1:]]
     if _sum_distinct(haplotypes).sum() == max(map(np.sum, haplotypes)):

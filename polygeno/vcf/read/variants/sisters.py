@@ -60,16 +60,15 @@ def pool_other_alleles(
     lost = _lost_from_lone_records(counts, biallelic, sites)
     if not sites and not lost:
         return counts.depths, [], []
-    lone = [Sisters([record], counts.reads_of(record)) for record in lost]
+    lone = [Sisters([record], counts.depths.at(record)) for record in lost]
     lost |= _lost_from_sisters(counts, sites)
     pooled = Depths(counts.depths.reads.copy(), counts.depths.first_row)
     for records, reads in [*lone, *sites]:
         everything = reads.sum(axis=0, dtype=np.int64) + lost.get(records[0], 0)
         for record, alt in zip(records, reads[1:], strict=True):
             # A cell that lacks the site's REF reads is missing from this record.
-            is_given = counts.reads_of(record)[0] == reads[0]
-            own = np.minimum([everything - alt, alt], MAX_DEPTH) * is_given
-            pooled.reads[pooled.first_row[record] : pooled.first_row[record + 1]] = own
+            is_given = counts.depths.at(record)[0] == reads[0]
+            pooled.at(record)[:] = np.minimum([everything - alt, alt], MAX_DEPTH) * is_given
     whole = [site for site in sites if site.records[0] not in lost]
     partial = [r for site in [*lone, *sites] if site.records[0] in lost for r in site.records]
     return pooled, whole, sorted(partial)
@@ -130,15 +129,15 @@ def _sister_records(
 
 def _shares_ref(record: int, group: list[int], counts: RecordCounts) -> bool:
     """Say whether the REF counts agree, but for missing cells, as after `bcftools merge`."""
-    own = counts.reads_of(record)
-    others = np.max([counts.reads_of(other) for other in group], axis=0)
+    own = counts.depths.at(record)
+    others = np.max([counts.depths.at(other) for other in group], axis=0)
     differs, in_both = own[0] != others[0], own.any(axis=0) & others.any(axis=0)
     return not differs.any() or (in_both.any() and not differs[in_both].any())
 
 
 def _joined(records: list[int], counts: RecordCounts) -> Sisters:
     """Join records into one site. A sample whose counts are unsound in one has none there."""
-    stated = np.array([counts.reads_of(record) for record in records])
+    stated = np.array([counts.depths.at(record) for record in records])
     reads = np.vstack([stated[:, 0].max(axis=0), stated[:, 1]])
     return Sisters(records, reads * _is_sound(records, counts))
 
