@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polygeno.core.arrays import Bools, Depths, Floats, Ints
-from polygeno.model.genotypes import log_orderings
+from polygeno.model.priors.meiosis import beta_binomial
 from polygeno.model.reads.genotype_likelihoods import SiteReadModel
 
 # A sample with less `coverage` is so noisy that it has no say in where the centre is.
@@ -81,31 +81,19 @@ def _share_against_dna(
     ploidies, of_sample = np.unique(ploidy, return_inverse=True)
     shares = {k: model.read_shares(k)[..., 1] for k in ploidies.tolist()}
     outbred = np.column_stack(
-        [(_dosage_chances(k, frequency, 0) * xi * (1 - xi)).sum(axis=1) for k, xi in shares.items()]
+        [(beta_binomial(k, frequency, 0) * xi * (1 - xi)).sum(axis=1) for k, xi in shares.items()]
     )
     expected = (outbred[:, of_sample] * np.isfinite(heterozygosity)).sum(axis=1)
     kept = np.nansum(heterozygosity, axis=1) / np.where(expected > 0, expected, np.nan)
     inbreeding = np.nan_to_num(1 - kept).clip(0, 0.999)[:, None]
     centres, slopes = [], []
     for k, xi in shares.items():
-        chances = _dosage_chances(k, frequency, inbreeding)
+        chances = beta_binomial(k, frequency, inbreeding)
         centres.append((chances * xi).sum(axis=1))
         of_reads = (chances * (xi - centres[-1][:, None]) ** 2).sum(axis=1)
         of_dna = (chances * (np.arange(k + 1) / k - frequency[:, None]) ** 2).sum(axis=1)
         slopes.append(np.sqrt(of_reads / np.where(of_reads * of_dna > 0, of_dna, np.nan)))
     return np.column_stack(centres)[:, of_sample], np.column_stack(slopes)[:, of_sample]
-
-
-def _dosage_chances(ploidy: int, frequency: Floats, inbreeding: Floats | float) -> Floats:
-    """Return the beta-binomial as [marker, dosage], by drawing the copies from Pólya's urn."""
-
-    def of_first_copies(share: Floats) -> Floats:
-        each = share[:, None] * (1 - inbreeding) + np.arange(ploidy) * inbreeding
-        return np.cumprod(np.pad(each, [(0, 0), (1, 0)], constant_values=1), axis=1)
-
-    weights = of_first_copies(frequency) * of_first_copies(1 - frequency)[:, ::-1]
-    weights *= np.exp(log_orderings(ploidy, 2))
-    return weights / weights.sum(axis=1, keepdims=True)
 
 
 class KinshipSums:

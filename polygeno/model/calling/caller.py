@@ -44,9 +44,8 @@ class Caller:
     @property
     def tags(self) -> list[str]:
         """The optional fields and filters that the calls may have."""
-        return optional_tags(self._fitter.biallelic) + [HIGH_PMIS.id] * (
-            self.thresholds.max_pmis is not None
-        )
+        has_limit = self.thresholds.max_pmis is not None
+        return optional_tags(self._fitter.biallelic) + [HIGH_PMIS.id] * has_limit
 
     def call(self, fitted: Fitted) -> Calls:
         depths, (rows, samples) = fitted.depths, fitted.depths.reads.shape
@@ -57,9 +56,8 @@ class Caller:
         first_genotype = row_offsets(genotypes * good)
         covered = np.zeros((len(depths), samples), bool)
         for allele in range(depths.alleles.max(initial=0)):
-            covered |= (
-                depths.reads[depths.first_row[:-1] + np.minimum(allele, depths.alleles - 1)] > 0
-            )
+            of_allele = depths.first_row[:-1] + np.minimum(allele, depths.alleles - 1)
+            covered |= depths.reads[of_allele] > 0
         calls = Calls(
             status=fitted.status,
             first_row=depths.first_row,
@@ -86,13 +84,8 @@ class Caller:
                 seen = Observations(seen.sites[keep], seen.rows[keep], seen.reads[keep])
                 fits = None if fits is None else fits.take(keep)
             if keep.any():
-                self._call_sites(
-                    calls,
-                    seen,
-                    fits,
-                    invariant,
-                    alt_values(fitted.parent_frequency, seen) if alleles == 2 else None,
-                )
+                parent = alt_values(fitted.parent_frequency, seen) if alleles == 2 else None
+                self._call_sites(calls, seen, fits, invariant, parent)
         unused = np.flatnonzero(~fitted.used)
         site_of_unused = np.searchsorted(depths.first_row, unused, side="right") - 1
         calls.dosage[unused] = np.where(calls.quality[site_of_unused] == UNKNOWN, np.nan, 0)
@@ -113,10 +106,8 @@ class Caller:
             certain = np.ones((sites, 1, samples), np.float32)
             return certain, np.zeros((sites, samples), np.float32), np.zeros(sites)
         posterior = fits.whole_posterior()[..., self._of_sample]
-        outlier, ploidy = (
-            fits.outlier[:, self._of_sample],
-            self._model.modelled_ploidy(self._ploidy),
-        )
+        outlier = fits.outlier[:, self._of_sample]
+        ploidy = self._model.modelled_ploidy(self._ploidy)
         varies = chance_of_variation(posterior, alleles, ploidy, has_reads)
         if not invariant or not (fixed := invariant.posterior(fits.log_evidence)).any():
             return posterior, outlier, varies
@@ -151,19 +142,17 @@ class Caller:
         called = shown & (outlier <= OUTLIER_THRESHOLD) & (p_wrong <= 1 - thresholds.min_prob)
         calls.genotype[sites] = genotype = np.where(called, genotype, UNKNOWN)
         calls.quality[sites] = np.where(shown, np.rint(phred(p_wrong)).astype(np.int32), UNKNOWN)
-        calls.probabilities[calls.first_genotype[sites, None] + np.arange(posterior.shape[1])] = (
-            posterior
-        )
+        rows = calls.first_genotype[sites, None] + np.arange(posterior.shape[1])
+        calls.probabilities[rows] = posterior
         hidden = np.where(shown, np.float32(0), np.float32(np.nan))
         calls.dosage[seen.rows] = dosage + hidden[:, None]
 
-        chromosomes = (has_reads @ self._ploidy)[:, None]
-        frequency = (dosage * has_reads[:, None]).sum(axis=2, dtype=float) / np.maximum(
-            chromosomes, 1
-        )
+        chromosomes = np.maximum(has_reads @ self._ploidy, 1)[:, None]
+        frequency = (dosage * has_reads[:, None]).sum(axis=2, dtype=float) / chromosomes
+        covered = np.maximum(has_reads.sum(axis=1), 1)
         found = Estimates()
         if fits is not None:
-            depth = seen.reads.sum(axis=(1, 2)) / np.maximum(has_reads.sum(axis=1), 1)
+            depth = seen.reads.sum(axis=(1, 2)) / covered
             fitter = self._fitter.by_alleles[alleles]
             found = estimates(fitter, fits, frequency, depth, parent_frequency)
         counts = np.zeros(seen.rows.shape)
@@ -171,9 +160,7 @@ class Caller:
             # Index UNKNOWN finds the last column, which is padding.
             copies = self._copies(alleles, ploidy, posterior.shape[1] + 1)
             counts += copies.take(genotype[:, chosen], axis=1).sum(axis=2).T
-        wrong = (p_wrong * has_reads).sum(axis=1, dtype=float) / np.maximum(
-            has_reads.sum(axis=1), 1
-        )
+        wrong = (p_wrong * has_reads).sum(axis=1, dtype=float) / covered
         found.by_allele |= {"AF": frequency, "AC": counts}
         found.by_site |= {
             "VARP": varies,
@@ -183,18 +170,11 @@ class Caller:
         }
         if thresholds.max_pmis is not None:
             found.filters[HIGH_PMIS.id] = wrong > thresholds.max_pmis
-        per_sample = {
-            tag: values[:, self._of_sample] for tag, values in found.by_individual.items()
-        }
+        per_sample = {tag: each[:, self._of_sample] for tag, each in found.by_individual.items()}
         per_sample["OP"] = np.where(has_reads, outlier, np.float32(np.nan))[..., None]
         for tag, values in per_sample.items():
-            _scatter(
-                calls.per_sample,
-                tag,
-                len(calls.status),
-                sites,
-                (values + hidden[..., None]).astype(np.float32),
-            )
+            values = (values + hidden[..., None]).astype(np.float32)
+            _scatter(calls.per_sample, tag, len(calls.status), sites, values)
         for tag, values in found.by_site.items():
             _scatter(calls.info, tag, len(calls.status), sites, values)
         for tag, values in found.by_allele.items():

@@ -9,31 +9,32 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-from scipy.special import comb, factorial, gammaln, softmax
+from scipy.special import comb, factorial, softmax
 
 from polygeno.core.arrays import (
     OUTLIER_THRESHOLD,
     UNKNOWN,
     Bools,
     Calls,
+    Depths,
     Floats,
     Ints,
     Ints32,
     Status,
-    row_offsets,
 )
 from polygeno.core.limits import MAX_GENOTYPES
 from polygeno.model.calling.estimates import HIGH_PMIS
-from polygeno.model.calling.overlay import rows_of
+from polygeno.model.calling.overlay import rows_of, with_genotype_rows
 from polygeno.model.calling.statistics import best_genotypes, phred
 from polygeno.model.genotypes import allele_copies, count_genotypes
-from polygeno.model.reads.likelihood import concentration, contaminated, read_weight
+from polygeno.model.reads.genotype_likelihoods import SiteReadModel, log_dirichlet_multinomial
+from polygeno.model.reads.likelihood import concentration
 from polygeno.model.settings import Thresholds
 
 # The prior probability of a genotype that the others do not foretell, such as a private allele. It
 # only has to be within what a few reads outweigh.
 _UNFORESEEN = 0.02
-_LEAST_RATE = 1e-6
+_RATES, _LEAST_RATE = ("SEQERR", "OD", "OUTLIER"), 1e-6
 
 
 @cache
@@ -47,19 +48,6 @@ def change_of_copies(ploidy: int, copies: int, alleles: int) -> Floats:
     return chances * factorial(copies - ploidy) * (after >= before).all(axis=2)
 
 
-def _log_dirichlet_multinomial(reads: Ints32, shapes: Floats) -> Floats:
-    """[site, genotype, sample] from reads[site, allele, sample] and shapes[site, genotype, allele].
-
-    It lacks the multinomial coefficient, which all genotypes share.
-    """
-    total = shapes.sum(axis=2)[..., None]
-    logs = gammaln(total) - gammaln(total + reads.sum(axis=1, dtype=float)[:, None])
-    for allele in range(reads.shape[1]):
-        own = shapes[..., [allele]]
-        logs += gammaln(own + reads[:, [allele]]) - gammaln(own)
-    return logs
-
-
 class OtherCopies:
     """Completes the calls of one chunk, whose reads[allele row, sample] are pooled over replicates.
 
@@ -71,41 +59,27 @@ class OtherCopies:
         self._alleles = np.add.reduceat(calls.used, calls.first_row[:-1], dtype=np.int64)
         self._fitted = calls.status == Status.FITTED
         ploidy = np.where(copies == UNKNOWN, calls.ploidy, np.maximum(copies, 1))
-        self.calls = self._with_room(replace(calls, site_ploidy=ploidy), ploidy.max(axis=1))
-
-    def _with_room(self, calls: Calls, most: Ints) -> Calls:
-        """With genotype rows for the most copies at each site, unless those are too many."""
-        sizes = np.diff(calls.first_genotype)
+        # Each site gets genotype rows for its most copies, unless those are too many.
+        sizes, most = np.diff(calls.first_genotype), ploidy.max(axis=1)
         needed = np.rint(comb(most + self._alleles - 1, most)) * self._fitted
-        first = row_offsets(np.where(needed > MAX_GENOTYPES, sizes, needed.clip(sizes)).astype(int))
-        probabilities = np.zeros((first[-1], len(calls.ploidy)), np.float32)
-        moved = np.repeat(first[:-1] - calls.first_genotype[:-1], sizes)
-        probabilities[moved + np.arange(len(moved))] = calls.probabilities
-        return replace(calls, probabilities=probabilities, first_genotype=first)
+        sizes = np.where(needed > MAX_GENOTYPES, sizes, needed.clip(sizes)).astype(int)
+        self.calls = with_genotype_rows(replace(calls, site_ploidy=ploidy), sizes)
 
     def _posterior(
         self, sites: Ints, rows: Ints, samples: Ints, prior: Floats
     ) -> tuple[Floats, Floats]:
         """[site, genotype, sample], and [site, sample] the chance that the reads are outliers."""
         copies, alleles = int(self._copies[sites[0], samples[0]]), rows.shape[1]
-
-        def estimate(tag: str, where: Ints, absent: float) -> Floats:
-            values = self.calls.info[tag][where] if tag in self.calls.info else where * np.nan
-            return np.nan_to_num(values, nan=absent)[:, None]
-
-        error, spread, outliers = (
-            estimate(tag, sites[:, None], 0).clip(_LEAST_RATE)
-            for tag in ("SEQERR", "OD", "OUTLIER")
-        )
-        paralog = estimate("PARALOG", rows, 0)
-        dna = allele_copies(copies, alleles) / copies * (1 - paralog.sum(axis=2, keepdims=True))
-        dna = contaminated(dna + paralog, self._contamination, estimate("AF", rows, 0))
-        to_each = error / max(alleles - 1, 1)
-        weights = read_weight(dna, alleles * to_each, to_each, estimate("BIAS", rows, 1))
-        shapes = weights / weights.sum(axis=2, keepdims=True) * concentration(spread)
-        reads = self._reads[rows][..., samples]
-        sound = np.log1p(-outliers) + _log_dirichlet_multinomial(reads, shapes)
-        stray = np.log(outliers) + _log_dirichlet_multinomial(reads, np.ones_like(shapes[:, :1]))
+        info, no_sites = dict(self.calls.info), np.zeros(len(self._fitted))
+        info |= {tag: np.fmax(info.get(tag, no_sites), _LEAST_RATE) for tag in _RATES}
+        model = SiteReadModel.of(info, Depths(self._reads, self.calls.first_row), sites, rows)
+        shares = model.read_shares(copies, self._contamination, info["AF"][rows][:, None])
+        reads, even = self._reads[rows][..., samples], np.full((1, 1, alleles), 1 / alleles)
+        sound = log_dirichlet_multinomial(reads, shares, concentration(model.overdispersion))
+        stray = log_dirichlet_multinomial(reads, even, np.array([float(alleles)]))
+        outliers = info["OUTLIER"][sites, None, None]
+        sound = sound.swapaxes(1, 2) + np.log1p(-outliers)
+        stray = stray.swapaxes(1, 2) + np.log(outliers)
         either = np.logaddexp(sound, stray)
         posterior = softmax(np.log(prior) + either, axis=1)
         return posterior, (posterior * np.exp(stray - either)).sum(axis=1)

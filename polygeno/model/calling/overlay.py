@@ -16,6 +16,15 @@ def rows_of(first: Ints, sites: Ints) -> Ints:
     return np.repeat(first[sites] - row_offsets(sizes)[:-1], sizes) + np.arange(sizes.sum())
 
 
+def with_genotype_rows(calls: Calls, sizes: Ints) -> Calls:
+    """Give each site this many genotype rows: its own, and then zeros."""
+    first, before = row_offsets(sizes), calls.first_genotype
+    probabilities = np.zeros((first[-1], len(calls.ploidy)), np.float32)
+    moved = np.repeat(first[:-1] - before[:-1], np.diff(before))
+    probabilities[moved + np.arange(len(moved))] = calls.probabilities
+    return replace(calls, probabilities=probabilities, first_genotype=first)
+
+
 def overlay(calls: Calls, sites: Ints, other: Calls, sources: Ints) -> Calls:
     """`calls`, but with the `sources` of `other` at these `sites`, which have no calls yet.
 
@@ -34,13 +43,8 @@ def overlay(calls: Calls, sites: Ints, other: Calls, sources: Ints) -> Calls:
             own[rows if by_row else sites] = values[source_rows if by_row else sources]
 
     sizes = np.diff(calls.first_genotype)
-    kept = np.flatnonzero(sizes)
     sizes[sites] = np.diff(other.first_genotype)[sources]
-    first = row_offsets(sizes)
-    probabilities = np.empty((first[-1], len(calls.ploidy)), np.float32)
-    probabilities[rows_of(first, kept)] = calls.probabilities
-    probabilities[rows_of(first, sites)] = other.probabilities[
-        rows_of(other.first_genotype, sources)
-    ]
-    labels = calls.labels | other.labels
-    return replace(calls, probabilities=probabilities, first_genotype=first, labels=labels)
+    calls = with_genotype_rows(replace(calls, labels=calls.labels | other.labels), sizes)
+    added = other.probabilities[rows_of(other.first_genotype, sources)]
+    calls.probabilities[rows_of(calls.first_genotype, sites)] = added
+    return calls

@@ -60,10 +60,7 @@ class ChunkFitter:
             ploidy = int(self.cohort.ploidy[self.families.parents].max(initial=0))
             if model is None or count_genotypes(ploidy, alleles) > MAX_PARENT_GENOTYPES:
                 return Status.MULTIALLELIC
-            if (
-                count_genotypes(int(self.biallelic.prior.layout.ploidy.max()), alleles)
-                > MAX_GENOTYPES
-            ):
+            if count_genotypes(self.biallelic.prior.layout.ploidy.max(), alleles) > MAX_GENOTYPES:
                 return Status.TOO_MANY_GENOTYPES
             learned = replace(self.learned, model=model)
             self.by_alleles[alleles] = SiteFitter(self.cohort, self.settings, learned, alleles)

@@ -4,8 +4,9 @@ A fit depends on the site's reads alone, so what is kept changes no result.
 """
 
 import hashlib
+import sys
 import threading
-from collections import defaultdict, deque
+from collections import OrderedDict
 
 import numpy as np
 
@@ -18,48 +19,24 @@ _MOST_BYTES = 64e6
 
 
 class RecentFits:
-    """Threads can share one."""
+    """Fits sites with their factors, unless it still has those fits. Threads can share one."""
 
     def __init__(self, fitter: SiteFitter) -> None:
         self._fitter, self._lock = fitter, threading.Lock()
-        self._kept: deque[tuple[list[bytes], int]] = deque()
-        self._place: dict[bytes, tuple[SiteFits, int]] = {}
+        self._kept: OrderedDict[bytes, SiteFits] = OrderedDict()  # each of one site
 
     def fit(self, reads: Ints32) -> SiteFits:
-        """With the factors. The caller may change the arrays."""
+        """Return arrays that the caller may change."""
         keys = [hashlib.sha1(site.tobytes(), usedforsecurity=False).digest() for site in reads]
-        places = list(map(self._place.get, keys))
-        new = [site for site, place in enumerate(places) if place is None]
-        fits = self._fitter.fit(reads[new], factors=True)
+        kept = list(map(self._kept.get, keys))
+        fits = self._fitter.fit(reads[[own is None for own in kept]], factors=True)
         if not len(fits.other_labels):
             fits = fits._replace(other_labels=np.zeros_like(fits.posterior))
-        self._keep([keys[site] for site in new], fits)
-
-        whole = SiteFits._make(
-            values
-            if values is fits.curvature
-            else np.empty((len(reads), *values.shape[1:]), values.dtype)
-            for values in fits
-        )
-        rows: dict[int, list[tuple[int, int]]] = defaultdict(list)
-        sources, fresh = {}, iter(range(len(new)))
-        for site, place in enumerate(places):
-            source, row = place or (fits, next(fresh))
-            sources[id(source)] = source
-            rows[id(source)].append((site, row))
-        for key, source in sources.items():
-            sites, own = np.transpose(rows[key])
-            for name in SiteFits._fields:
-                target, values = getattr(whole, name), getattr(source, name)
-                if len(target):
-                    target[sites] = values[own]
-        return whole
-
-    def _keep(self, keys: list[bytes], fits: SiteFits) -> None:
+        fresh = (fits.take(slice(row, row + 1)) for row in range(len(fits.x)))
+        sites = [own or next(fresh) for own in kept]
+        most = _MOST_BYTES // sum(values.nbytes + sys.getsizeof(values) for values in sites[0])
         with self._lock:
-            self._place.update({key: (fits, row) for row, key in enumerate(keys)})
-            if keys:
-                self._kept.append((keys, sum(values.nbytes for values in fits)))
-            while sum(size for _, size in self._kept) > _MOST_BYTES:
-                for key in self._kept.popleft()[0]:
-                    self._place.pop(key, None)
+            self._kept.update(zip(keys, sites, strict=True))
+            while len(self._kept) > most:
+                self._kept.popitem(last=False)
+        return SiteFits._make(map(np.concatenate, zip(*sites, strict=True)))

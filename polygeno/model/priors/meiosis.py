@@ -16,6 +16,19 @@ def binomial(trials: int, chance: float | Floats) -> Floats:
     return ways * p**successes * (1 - p) ** (trials - successes)
 
 
+def beta_binomial(trials: int, chance: Floats, correlation: float | Floats) -> Floats:
+    """Return the chances of [..., successes] by Pólya's urn, which needs no special functions."""
+    added = np.arange(trials) * correlation / (1 - correlation)
+
+    def log_rising(start: Floats) -> Floats:
+        terms = np.log(start[..., None] + added + 1e-300) - np.log1p(np.arange(trials))
+        return np.concatenate([np.zeros_like(terms[..., :1]), terms.cumsum(axis=-1)], axis=-1)
+
+    logs = log_rising(chance) + log_rising(1 - chance)[..., ::-1]
+    chances = np.exp(logs - logs.max(axis=-1, keepdims=True))
+    return chances / chances.sum(axis=-1, keepdims=True)
+
+
 @cache
 def hypergeometric(ploidy: int, drawn: int) -> Floats:
     """[dosage, ALT copies among `drawn` of the chromosomes] (eq. 5)."""

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from polygeno.core.arrays import Floats
+from polygeno.model.priors.meiosis import beta_binomial
 from polygeno.model.priors.shape_mixture import GroupShapes
 
 # Stored weights refer to these four grids, so a change to one needs a migration.
@@ -32,19 +33,6 @@ MATINGS = (
 _CHROMOSOMES = 960
 
 
-def _beta_binomial(trials: int, frequency: Floats, correlation: float) -> Floats:
-    """[..., successes] by Pólya's urn, which needs no special functions."""
-    added = np.arange(trials) * correlation / (1 - correlation)
-
-    def log_rising(start: Floats) -> Floats:
-        terms = np.log(start[..., None] + added + 1e-300) - np.log1p(np.arange(trials))
-        return np.concatenate([np.zeros_like(terms[..., :1]), terms.cumsum(axis=-1)], axis=-1)
-
-    logs = log_rising(frequency) + log_rising(1 - frequency)[..., ::-1]
-    chances = np.exp(logs - logs.max(axis=-1, keepdims=True))
-    return chances / chances.sum(axis=-1, keepdims=True)
-
-
 @cache
 def mating_shapes(ploidy: int) -> Floats:
     """[mating, frequency, dosage]. With two segregating chromosomes it is an allopolyploid's."""
@@ -52,7 +40,7 @@ def mating_shapes(ploidy: int) -> Floats:
     for shape, (chromosomes, inbreeding) in zip(shapes, MATINGS, strict=True):
         free, mean = min(chromosomes or ploidy, ploidy), ploidy * FREQUENCIES
         fixed = np.minimum(mean // free * free, ploidy - free).astype(int)
-        own = _beta_binomial(free, ((mean - fixed) / free).clip(0, 1), inbreeding)
+        own = beta_binomial(free, ((mean - fixed) / free).clip(0, 1), inbreeding)
         np.put_along_axis(shape, fixed[:, None] + np.arange(free + 1), own, axis=1)
     return shapes
 
@@ -61,7 +49,7 @@ def mating_shapes(ploidy: int) -> Floats:
 def drift_chances() -> Floats:
     """[drift, study's frequency, population's frequency]"""
     nearest = np.abs(np.arange(_CHROMOSOMES + 1)[:, None] / _CHROMOSOMES - FREQUENCIES).argmin(1)
-    counts = np.array([_beta_binomial(_CHROMOSOMES, STUDY_FREQUENCIES, fst) for fst in DRIFTS])
+    counts = np.array([beta_binomial(_CHROMOSOMES, STUDY_FREQUENCIES, fst) for fst in DRIFTS])
     return counts @ np.eye(len(FREQUENCIES))[nearest]
 
 

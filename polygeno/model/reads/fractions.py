@@ -52,12 +52,8 @@ class SiteProfile(NamedTuple):
     @classmethod
     def typical(cls, sites: int, limits: CountLimits = NO_LIMITS) -> "SiteProfile":
         """For too few samples to fit sites: a bias of unknown size acts as overdispersion."""
-        return cls(
-            *(
-                np.full(sites, value)
-                for value in (1.0, 0.02, 0.003, 0.5, 1 / 3, *map(float, limits))
-            )
-        )
+        values = 1.0, 0.02, 0.003, 0.5, 1 / 3, *limits
+        return cls._make(np.full(sites, value, float) for value in values)
 
     @classmethod
     def of(cls, fitter: SiteFitter, fits: SiteFits, reads: Ints32, ploidy: Ints) -> "SiteProfile":

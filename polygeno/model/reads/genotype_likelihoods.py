@@ -5,7 +5,7 @@ alleles. It needs only what a file of calls holds, so `fit` and the commands aft
 """
 
 from collections.abc import Mapping
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.special import gammaln
@@ -15,12 +15,25 @@ from polygeno.core.count_limits import NO_LIMITS, CountLimits
 from polygeno.core.limits import MAX_GENOTYPES
 from polygeno.model.genotypes import allele_copies, count_genotypes
 from polygeno.model.reads.completions import complete
-from polygeno.model.reads.likelihood import concentration, read_weight
+from polygeno.model.reads.likelihood import concentration, contaminated, read_weight
 
 # Below this the reads are as good as binomial, and differences of log Γ would lose their digits.
 _LEAST_OVERDISPERSION = 1e-8
 # Keeps the likelihood finite where the error rate is fixed at zero.
 _LEAST_SHARE = 1e-20
+
+
+def log_dirichlet_multinomial(reads: Ints | Ints32, shares: Floats, total: Floats) -> Floats:
+    """Return [site, sample, genotype], less the multinomial coefficient that all genotypes share.
+
+    It takes reads[site, allele, sample], shares[site, genotype, allele] and their concentration.
+    """
+    total = total[:, None, None]
+    logs = gammaln(total) - gammaln(total + reads.sum(axis=1, dtype=float)[..., None])
+    for allele in range(reads.shape[1]):
+        shape = total * shares[:, None, :, allele]
+        logs = logs + (gammaln(shape + reads[:, allele, :, None]) - gammaln(shape))
+    return logs
 
 
 class SiteReadModel(NamedTuple):
@@ -49,12 +62,12 @@ class SiteReadModel(NamedTuple):
             (info.get("SEQERR", no_sites) / np.maximum(fitted_alts, 1))[sites],
         )
 
-    def read_shares(self, ploidy: int) -> Floats:
+    def read_shares(self, ploidy: int, contamination: float = 0.0, pooled: Any = 0.0) -> Floats:
         """Return each allele's expected share of the reads, as [site, genotype, allele]."""
         alleles, paralog = self.bias.shape[1], self.paralog[:, None]
         own = allele_copies(ploidy, alleles) / ploidy
         dna = own * (1 - paralog.sum(axis=2, keepdims=True)) + paralog
-        error = self.error[:, None, None]
+        dna, error = contaminated(dna, contamination, pooled), self.error[:, None, None]
         weights = read_weight(dna, np.minimum(alleles * error, 1), error, self.bias[:, None])
         return np.maximum(weights / weights.sum(axis=2, keepdims=True), _LEAST_SHARE)
 
@@ -79,16 +92,9 @@ class SiteReadModel(NamedTuple):
         found = np.full((sites, samples, count_genotypes(int(ploidy.max()), alleles)), -np.inf)
         total = concentration(np.maximum(self.overdispersion, _LEAST_OVERDISPERSION))
         for own_ploidy in np.unique(ploidy).tolist():
-            chosen = ploidy == own_ploidy
-            shapes = (total[:, None, None] * self.read_shares(own_ploidy))[:, None]
-            logs = np.zeros((sites, chosen.sum(), shapes.shape[2]))
-            for allele in range(alleles):
-                shape = shapes[..., allele]
-                logs += gammaln(shape + reads[:, allele, chosen, None]) - gammaln(shape)
-            whole = gammaln(total[:, None] + reads[..., chosen].sum(axis=1)) - gammaln(
-                total[:, None]
-            )
-            found[:, chosen, : logs.shape[2]] = logs - whole[..., None]
+            chosen, shares = ploidy == own_ploidy, self.read_shares(own_ploidy)
+            logs = log_dirichlet_multinomial(reads[..., chosen], shares, total)
+            found[:, chosen, : logs.shape[2]] = logs
         return found
 
 

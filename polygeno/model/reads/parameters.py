@@ -113,10 +113,8 @@ class ReadSpecification:
         self, ploidy: Ints, settings: Settings, learned: Learned, alleles: int, kind: str = CLEAN
     ) -> None:
         model = population_model(learned.model)
-        errors_alone, ploidies = (
-            model.errors_alone,
-            np.unique(model.modelled_ploidy(ploidy)).tolist(),
-        )
+        errors_alone = model.errors_alone
+        ploidies = np.unique(model.modelled_ploidy(ploidy)).tolist()
         errors = [ALLELE_ERROR_RATE] * alleles if errors_alone else [ERROR_RATE]
         self.first_bias = FIRST_ERROR + len(errors)
         self.biases = slice(self.first_bias, self.first_bias + alleles - 1)
@@ -127,13 +125,8 @@ class ReadSpecification:
         has_nulls = KINDS[kind] in _NULLS
         null_yield = _NULL_YIELDS[has_nulls and _host(kind)]
         if self.has_artefacts:
-            self.roles += [
-                *_PARALOGS,
-                *_NULLS,
-                null_yield,
-                STRAY_RATE,
-                *DEPTH_ROLES * bool(len(library)),
-            ]
+            self.roles += [*_PARALOGS, *_NULLS, null_yield, STRAY_RATE]
+            self.roles += DEPTH_ROLES if len(library) else []
         own = null_yield if has_nulls else KINDS[kind]
         moving = -1 if own is None else self.roles.index(own)
         of_shares = [OVERDISPERSION, *range(FIRST_ERROR, self.biases.stop), *[moving] * bool(own)]

@@ -42,11 +42,8 @@ class ContigCopyCaller:
     def _fitter_of_others(self, copies: tuple[int, ...]) -> ChunkFitter:
         """It takes the samples as unrelated, with the reads' noise as it is on other contigs."""
         cohort, settings, learned = self._study.cohort, self._study.settings, self._study.learned
-        own, ploidy, nobody = (
-            np.array(copies),
-            cohort.ploidy.copy(),
-            np.full_like(cohort.mother, UNKNOWN),
-        )
+        own, ploidy = np.array(copies), cohort.ploidy.copy()
+        nobody = np.full_like(cohort.mother, UNKNOWN)
         ploidy[cohort.individual[own != UNKNOWN]] = np.maximum(own[own != UNKNOWN], 1)
         cohort = replace(
             cohort, ploidy=ploidy, mother=nobody, father=nobody, population=np.zeros_like(nobody)
