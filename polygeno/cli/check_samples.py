@@ -8,7 +8,7 @@ from polygeno.cli.help import Command, option
 from polygeno.cli.model_options import threads_option
 from polygeno.cli.outputs import output_option
 from polygeno.cli.quiet import is_quiet, quiet_option
-from polygeno.cli.subset import region_options, sample_options
+from polygeno.cli.subset import depth_field_option, region_options, sample_options
 from polygeno.cli.values import NAMES, PLOIDIES, refuse_given, take, together
 from polygeno.core.errors import OptionError
 from polygeno.vcf.read.subset import Subset
@@ -34,12 +34,7 @@ _options = together(
     ),
     region_options,
     sample_options,
-    option(
-        "--depth-field",
-        metavar="TAG[,TAG]",
-        show_default="found from the file",
-        help="The FORMAT field with the allele depths, such as AD or RO,AO.",
-    ),
+    depth_field_option,
     output_option("The mended sample sheet, with the evidence and a verdict for each sample."),
     option(
         "--plot",

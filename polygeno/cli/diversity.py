@@ -2,6 +2,7 @@
 
 import re
 from fractions import Fraction
+from typing import Any
 
 import click
 
@@ -9,7 +10,7 @@ from polygeno.cli.help import Command, option
 from polygeno.cli.outputs import table_output_option
 from polygeno.cli.quiet import quiet_option, say
 from polygeno.cli.subset import region_options, sample_options
-from polygeno.cli.values import Parsed
+from polygeno.cli.values import Parsed, take
 from polygeno.vcf.read.subset import Subset
 
 _POWER_OF_PREFIX = {"": 0, "k": 3, "m": 6, "g": 9}
@@ -56,24 +57,15 @@ LENGTH = Parsed("BP", _parse_length, "a length in bases, such as 50000 or 50kb")
     help="Write one shard's part in place of the table. Then give all the parts as CALLS.",
 )
 @quiet_option
-def diversity(
-    calls: tuple[str, ...],
-    sample_sheet: str | None,
-    window: int | None,
-    output: str | None,
-    site_table: str | None,
-    partial: bool,
-    **choices: str | None,
-) -> None:
+def diversity(calls: tuple[str, ...], **options: Any) -> None:
     """Estimate diversity from CALLS, the unfiltered output of `polygeno fit`.
 
     The table has pi, Watterson's theta, Tajima's D and the frequency spectrum of each population,
     dxy and Hudson's Fst of each pair, and the heterozygosity and F of each sample, with 95 %
     intervals. They are per site of the file, so fit all sites for figures per base.
     """
-    subset = Subset(**choices)
+    subset = take(Subset, options)
 
     from polygeno.run.diversity.command import DiversityJob, run_diversity
 
-    job = DiversityJob(calls, sample_sheet, output, window, site_table, partial, subset)
-    say(run_diversity(job))
+    say(run_diversity(DiversityJob(calls, subset=subset, **options)))

@@ -77,22 +77,15 @@ _HELP += "".join(f"\n{name:<20} {row.summary}" for name, row in FORMATS.items())
 )
 @option(
     "--sample-sheet",
+    "sheet",
     group="Families and populations",
     metavar="FILE",
     help="Tells their offspring, and replicates, blanks and populations.",
 )
 @quiet_option
-def export(
-    calls: str,
-    format_name: str,
-    output: str | None,
-    parents: str | None,
-    sample_sheet: str | None,
-    **choices: Any,
-) -> None:
-    filters = take(Filters, choices)
-    subset, names = Subset(**choices), split_names(parents)
-    request = ExportRequest(calls, output, format_name, subset, filters, names, sample_sheet)
+def export(calls: str, parents: str | None, **options: Any) -> None:
+    filters, subset, names = take(Filters, options), take(Subset, options), split_names(parents)
+    request = ExportRequest(calls, subset=subset, filters=filters, parents=names, **options)
 
     from polygeno.export.run import export_calls
 

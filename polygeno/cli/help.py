@@ -24,12 +24,25 @@ def option(*decls: str, group: str = "Input", **kwargs: Any) -> Callable[[Decora
     return click.option(*decls, cls=GroupedOption, group=group, **kwargs)
 
 
-class Command(click.Command):
+class _WithExample(click.Command):
+    def __init__(self, *args: Any, example: str, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.example = example
+
+    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Example"):
+            # Never wrapped, so that a line can be pasted into a shell.
+            for line in self.example.splitlines():
+                formatter.write(f"  {line}\n")
+        super().format_epilog(ctx, formatter)
+
+
+class Command(_WithExample):
     """Its help lists the flags of `common`, then each heading in order of first use."""
 
-    def __init__(self, *args: Any, common: str, example: str, **kwargs: Any) -> None:
+    def __init__(self, *args: Any, common: str, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self.common, self.example = common.split(), example
+        self.common = common.split()
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         options = [param for param in self.get_params(ctx) if isinstance(param, click.Option)]
@@ -45,28 +58,9 @@ class Command(click.Command):
             with formatter.section(heading):
                 formatter.write_dl(groups[heading])
 
-    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        super().format_epilog(ctx, formatter)
-        _write_example(formatter, self.example)
 
-
-class Commands(click.Group):
+class Commands(_WithExample, click.Group):
     """Its help lists the subcommands in the order given, which is that of a study."""
-
-    def __init__(self, *args: Any, example: str, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        self.example = example
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
-
-    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        _write_example(formatter, self.example)
-        super().format_epilog(ctx, formatter)
-
-
-def _write_example(formatter: click.HelpFormatter, example: str) -> None:
-    with formatter.section("Example"):
-        # Never wrapped, so that a line can be pasted into a shell.
-        for line in example.splitlines():
-            formatter.write(f"  {line}\n")

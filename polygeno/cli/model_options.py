@@ -10,6 +10,7 @@ from click.core import ParameterSource
 from polygeno.cli.failure import warn
 from polygeno.cli.help import Decorated, option
 from polygeno.cli.quiet import is_quiet, quiet_option
+from polygeno.cli.subset import depth_field_option, region_options, sample_options
 from polygeno.cli.values import (
     INTEGERS,
     MODES,
@@ -99,12 +100,9 @@ job_options = together(
            help="The samples' ploidy, such as 4, where no sample sheet gives it."),
     option("--sample-sheet", metavar="FILE",
            help="Columns: sample; any of ploidy, mother, father, population, individual, blank."),
-    option("-r", "--regions", metavar="CHR:FROM-TO,...", help="Only records with POS in these."),
-    option("-R", "--regions-file", metavar="FILE", help="The same, from a file."),
-    option("-s", "--samples", metavar="[^]NAME,...", help="Only these samples; after ^, all but."),
-    option("-S", "--samples-file", metavar="[^]FILE", help="The same, from a file."),
-    option("--depth-field", metavar="TAG[,TAG]", show_default="found from the file",
-           help="The FORMAT field with the allele depths, such as AD, RO,AO or total=DP,alt=AO."),
+    region_options,
+    sample_options,
+    depth_field_option,
     option("--model", type=click.Choice(MODELS, case_sensitive=False), default="auto",
            metavar="NAME", group="Model",
            help=f"The genotype prior: {', '.join(MODELS)}. The default suits most data; the "

@@ -16,22 +16,17 @@ def _learned(study: Study) -> dict[str, object]:
     if not models or Families(study.cohort, study.settings).population_members.any():
         models.append(learned.model)
     shared = {"model": "+".join(models), "sites": learned.sites, "priors": learned.priors}
-    if learned.artefacts:
-        shared["artefacts"] = learned.artefacts
-    if learned.crosses or learned.found_cross:
-        shared["like_one_cross"] = True
-    if learned.spectrum:
-        shared["spectrum"] = True
-    if learned.array_error:
-        shared["array_error"] = learned.array_error
-    if learned.contamination:
-        shared["contamination"] = learned.contamination
-    shared |= {name: limit for name, limit in learned.limits._asdict().items() if limit}
-    if learned.selfing_rate:
-        shared["selfing_rate"] = learned.selfing_rate
-    if study.settings.linkage:
-        shared["linkage"] = study.settings.linkage
-    return shared
+    if_any = {
+        "artefacts": learned.artefacts,
+        "like_one_cross": bool(learned.crosses or learned.found_cross),
+        "spectrum": bool(learned.spectrum),
+        "array_error": learned.array_error,
+        "contamination": learned.contamination,
+        **learned.limits._asdict(),
+        "selfing_rate": learned.selfing_rate,
+        "linkage": study.settings.linkage,
+    }
+    return shared | {name: value for name, value in if_any.items() if value}
 
 
 def _families(study: Study) -> dict[str, object]:
@@ -84,24 +79,20 @@ def _contig_copies(cohort: Cohort) -> dict[str, object]:
 def provenance(study: Study, command: str, depth_field: str | None) -> list[tuple[str, str]]:
     """Return the header's keys and values. `depth_field` is any that replaced AD."""
     cohort = study.cohort
-    lines = {"version": __version__, "command": command, "learned": json.dumps(_learned(study))}
-    if len(cohort.parents):
-        lines["parents"] = json.dumps([cohort.names[parent] for parent in cohort.parents])
-        lines["families"] = json.dumps(_families(study))
-        if study.settings.linkage == "neighbours" or len(study.couples) > 1:
-            lines["children"] = json.dumps(_children(cohort))
     names = (cohort.names[individual] for individual in cohort.individual.tolist())
-    pairs = zip(cohort.samples, names, cohort.blank.tolist(), strict=True)
-    if individuals := {
-        sample: name for sample, name, blank in pairs if name != sample and not blank
-    }:
-        lines["individuals"] = json.dumps(individuals)
-    if cohort.blank.any():
-        lines["blanks"] = json.dumps([cohort.samples[at] for at in np.flatnonzero(cohort.blank)])
-    if cohort.contig_copies:
-        lines["contig_copies"] = json.dumps(_contig_copies(cohort))
-    if doubtful := _suspects(study):
-        lines["suspects"] = json.dumps(doubtful)
-    if depth_field:
-        lines["depth_field"] = depth_field
-    return [(f"polygeno_{key}", value) for key, value in lines.items()]
+    samples = list(zip(cohort.samples, names, cohort.blank.tolist(), strict=True))
+    lists_children = study.settings.linkage == "neighbours" or len(study.couples) > 1
+    as_json = {
+        "learned": _learned(study),
+        "parents": [cohort.names[parent] for parent in cohort.parents],
+        "families": len(cohort.parents) and _families(study),
+        "children": lists_children and _children(cohort),
+        "individuals": {own: name for own, name, blank in samples if name != own and not blank},
+        "blanks": [own for own, _, blank in samples if blank],
+        "contig_copies": cohort.contig_copies and _contig_copies(cohort),
+        "suspects": _suspects(study),
+    }
+    lines = [("version", __version__), ("command", command)]
+    lines += [(key, json.dumps(value)) for key, value in as_json.items() if value]
+    lines += [("depth_field", depth_field)] if depth_field else []
+    return [(f"polygeno_{key}", value) for key, value in lines]

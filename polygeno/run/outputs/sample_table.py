@@ -10,18 +10,6 @@ from polygeno.model.learned import Learned
 from polygeno.model.learning.parentage import suspects
 from polygeno.run.messages.tally import Tally
 
-SAMPLE_COLUMNS = (
-    "sample",
-    "ploidy",
-    "mean_depth",
-    "missing_rate",
-    "mean_doubt",
-    "outlier_share",
-    "inbreeding",
-    "parentage",
-    "suspect",
-)
-
 
 def write_sample_table(
     file: BinaryIO, tally: Tally, cohort: Cohort, learned: Learned, delimiter: str
@@ -30,18 +18,20 @@ def write_sample_table(
         tally.by_sample, (5, len(cohort.samples))
     )
     sites, doubtful = tally.sites[Status.FITTED], set(suspects(learned.parentage))
-    with np.errstate(divide="ignore", invalid="ignore"):
-        rates = np.array([reads / sites, missing / sites, doubt / covered, outliers / covered]).T
-    file.write(format_row(SAMPLE_COLUMNS, delimiter).encode())
-    for name, individual, row in zip(cohort.samples, cohort.individual, rates, strict=True):
-        has_own_f = learned.inbreeding and cohort.mother[individual] == UNKNOWN
+    for at, (name, individual) in enumerate(zip(cohort.samples, cohort.individual, strict=True)):
+        has_own_f = learned.inbreeding and cohort.mother[individual] == UNKNOWN and reads[at] > 0
         parentage = learned.parentage[individual] if learned.parentage else None
-        cells = (
-            name,
-            cohort.ploidy[individual],
-            *row,
-            learned.inbreeding[individual] if has_own_f and row[0] > 0 else None,
-            parentage,
-            None if parentage is None else int(individual in doubtful),
-        )
-        file.write(format_row(cells, delimiter).encode())
+        row = {
+            "sample": name,
+            "ploidy": cohort.ploidy[individual],
+            "mean_depth": reads[at] / sites if sites else None,
+            "missing_rate": missing[at] / sites if sites else None,
+            "mean_doubt": doubt[at] / covered[at] if covered[at] else None,
+            "outlier_share": outliers[at] / covered[at] if covered[at] else None,
+            "inbreeding": learned.inbreeding[individual] if has_own_f else None,
+            "parentage": parentage,
+            "suspect": None if parentage is None else int(individual in doubtful),
+        }
+        if at == 0:
+            file.write(format_row(row.keys(), delimiter).encode())
+        file.write(format_row(row.values(), delimiter).encode())
