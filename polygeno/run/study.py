@@ -56,7 +56,7 @@ def _content(saved: dict[str, Any]) -> dict[str, Any]:
 
 
 def checksum(saved: dict[str, Any]) -> str:
-    """Of the values, so that it outlasts a change of indentation or line endings."""
+    """Hash the values, so that the sum outlasts a change of indentation or line endings."""
     return hashlib.sha256(json.dumps(_content(saved), sort_keys=True).encode()).hexdigest()[:16]
 
 
@@ -125,7 +125,7 @@ def _study_of(
 
 
 def samples_difference(saved: tuple[str, ...], samples: tuple[str, ...]) -> str | None:
-    """How the samples of a learned file differ from those of this run, if they do."""
+    """Say how the samples of a learned file differ from those of this run, if they do."""
     for first, second, how in (
         (saved, samples, "has sample '{}', which this run lacks"),
         (samples, saved, "lacks sample '{}'"),
@@ -137,7 +137,7 @@ def samples_difference(saved: tuple[str, ...], samples: tuple[str, ...]) -> str 
 
 
 def options_difference(study: Study, given: dict[str, Any], depth_field: str | None) -> str | None:
-    """Likewise for the settings that this run was given."""
+    """Say how the options of this run differ from the learned file's, if they do."""
     # What was left to be estimated may be given as it came out.
     found = {name: getattr(study.learned, name) for name in ("selfing_rate", "contamination")}
     changes = [
@@ -171,7 +171,7 @@ def _describe(cohort: Cohort, sample: int) -> dict[str, str]:
 
 
 def cohort_difference(saved: Cohort, cohort: Cohort) -> str | None:
-    """Likewise for what is said of the same samples."""
+    """Say how this run describes the same samples otherwise, if it does."""
     if all(np.array_equal(getattr(saved, f.name), getattr(cohort, f.name)) for f in fields(Cohort)):
         return None
     for number, sample in enumerate(saved.samples):

@@ -32,7 +32,7 @@ from polygeno.model.settings import Thresholds
 
 
 class Caller:
-    """Threads can share one."""
+    """Turns posteriors into genotypes and the figures of INFO. Threads can share one."""
 
     def __init__(self, fitter: ChunkFitter, thresholds: Thresholds) -> None:
         self._fitter, self.thresholds, cohort = fitter, thresholds, fitter.cohort
@@ -92,7 +92,7 @@ class Caller:
         return calls
 
     def _copies(self, alleles: int, ploidy: int, genotypes: int) -> Floats32:
-        """[allele, genotype], padded to the genotypes of the highest ploidy."""
+        """Return copies[allele, genotype], padded to the genotypes of the highest ploidy."""
         own, copies = allele_copies(ploidy, alleles), np.zeros((alleles, genotypes), np.float32)
         copies[:, : len(own)] = own.T
         return copies

@@ -32,7 +32,7 @@ MODEL_FIELDS = (
 
 
 def optional_tags(fitter: SiteFitter) -> list[str]:
-    """The fields and filters, beyond every model's, that this one reports."""
+    """Name the fields and filters that this model reports beyond those of every model."""
     families = fitter.prior.families
     trust = [field.id for field in TRUST_FIELDS] * fitter.judges_sites
     return trust + family_tags(families) + fitter.prior.model.tags(families.settings)
@@ -45,7 +45,7 @@ def estimates(
     depth: Floats,
     parent_frequency: Floats | None,
 ) -> Estimates:
-    """`frequency` is [site, allele] in the panel, and `depth` that of a sample with reads."""
+    """Report on the sites, given their frequency[site, allele] and their mean depth."""
     x, prior, found = fits.x, fitter.prior, Estimates()
     errors = rate_of(x[:, FIRST_ERROR : fitter.reads.first_bias])
     found.by_site |= {

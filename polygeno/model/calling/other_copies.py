@@ -39,7 +39,7 @@ _RATES, _LEAST_RATE = ("SEQERR", "OD", "OUTLIER"), 1e-6
 
 @cache
 def change_of_copies(ploidy: int, copies: int, alleles: int) -> Floats:
-    """[genotype at `ploidy`, genotype at `copies`] if chromosomes are lost or doubled at random."""
+    """Return chances[genotype before, after] when chromosomes are lost or doubled at random."""
     before, after = allele_copies(ploidy, alleles)[:, None], allele_copies(copies, alleles)
     if copies <= ploidy:
         return comb(before, after).prod(axis=2) / comb(ploidy, copies)
@@ -68,7 +68,7 @@ class OtherCopies:
     def _posterior(
         self, sites: Ints, rows: Ints, samples: Ints, prior: Floats
     ) -> tuple[Floats, Floats]:
-        """[site, genotype, sample], and [site, sample] the chance that the reads are outliers."""
+        """Return posterior[site, genotype, sample], and each sample's chance to be an outlier."""
         copies, alleles = int(self._copies[sites[0], samples[0]]), rows.shape[1]
         info, no_sites = dict(self.calls.info), np.zeros(len(self._fitted))
         info |= {tag: np.fmax(info.get(tag, no_sites), _LEAST_RATE) for tag in _RATES}
@@ -85,7 +85,7 @@ class OtherCopies:
         return posterior, (posterior * np.exp(stray - either)).sum(axis=1)
 
     def _call(self, sites: Ints, samples: Ints, thresholds: Thresholds) -> None:
-        """The sites have one number of alleles, and the samples one ploidy and copy number."""
+        """Call samples of one ploidy and copy number, at sites with one number of alleles."""
         calls, alleles = self.calls, int(self._alleles[sites[0]])
         ploidy, copies = int(calls.ploidy[samples[0]]), int(self._copies[sites[0], samples[0]])
         declared, cells = rows_of(calls.first_row, sites), np.ix_(sites, samples)
@@ -117,7 +117,7 @@ class OtherCopies:
         calls.dosage[rows[..., None], samples] = np.where(shown[:, None], dosage, np.nan)
 
     def _count_again(self, site: int, thresholds: Thresholds) -> None:
-        """The INFO fields that add up the samples' calls."""
+        """Renew the INFO fields that add up the samples' calls."""
         calls, (first, end) = self.calls, self.calls.first_row[site : site + 2]
         assert calls.site_ploidy is not None
         rows, ploidy = first + np.flatnonzero(calls.used[first:end]), calls.site_ploidy[site]
@@ -136,7 +136,7 @@ class OtherCopies:
                 calls.filters[HIGH_PMIS.id][site] = wrong > thresholds.max_pmis
 
     def call(self, has_prior: Bools, thresholds: Thresholds) -> Calls:
-        """`has_prior` marks the sites that were fitted without these samples' reads."""
+        """Call them all. `has_prior` marks the sites that were fitted without their reads."""
         calls = self.calls
         wanted = np.flatnonzero(self._fitted & (self._copies.max(axis=1) != UNKNOWN))
         groups: dict[tuple[bytes, int, bool], list[int]] = {}

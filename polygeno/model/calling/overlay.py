@@ -11,7 +11,7 @@ _BY_ALLELE = ("AF", "AC")
 
 
 def rows_of(first: Ints, sites: Ints) -> Ints:
-    """Those of a ragged array."""
+    """Return the rows of these sites in a ragged array."""
     sizes = np.diff(first)[sites]
     return np.repeat(first[sites] - row_offsets(sizes)[:-1], sizes) + np.arange(sizes.sum())
 
@@ -26,7 +26,7 @@ def with_genotype_rows(calls: Calls, sizes: Ints) -> Calls:
 
 
 def overlay(calls: Calls, sites: Ints, other: Calls, sources: Ints) -> Calls:
-    """`calls`, but with the `sources` of `other` at these `sites`, which have no calls yet.
+    """Put the calls of `other` at its `sources` into these `sites`, which have no calls yet.
 
     It reuses the arrays of `calls`.
     """

@@ -9,7 +9,7 @@ MAX_QUALITY = 99
 
 
 def best_genotypes(posterior: Floats32) -> tuple[Ints32, Floats32]:
-    """[site, sample] the most probable genotype, and the chance that it is wrong.
+    """Return the most probable genotype and the chance that it is wrong, as [site, sample].
 
     That chance is summed from the other genotypes, since 1 less the best loses the small ones.
     """
@@ -24,7 +24,7 @@ def best_genotypes(posterior: Floats32) -> tuple[Ints32, Floats32]:
 
 
 def mean_copies(copies: Floats32, posterior: Floats32) -> Floats32:
-    """[site, allele, sample] from copies[allele, genotype].
+    """Return posterior mean dosages as [site, allele, sample], from copies[allele, genotype].
 
     numpy's own sums take another order for a lone sample, whose last digit could then differ.
     """
@@ -37,7 +37,7 @@ def mean_copies(copies: Floats32, posterior: Floats32) -> Floats32:
 def chance_of_variation(
     posterior: Floats32, alleles: int, ploidy: Ints, has_reads: Bools
 ) -> Floats:
-    """[site] the chance that the samples with reads are not all homozygous for one allele."""
+    """Return each site's chance that its samples with reads are not all fixed for one allele."""
     samples, homozygote = np.arange(len(ploidy)), np.zeros((alleles, len(ploidy)), np.int64)
     for own in np.unique(ploidy).tolist():
         homozygote[:, ploidy == own] = allele_copies(own, alleles).argmax(axis=0)[:, None]

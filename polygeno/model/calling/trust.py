@@ -33,7 +33,7 @@ TRUST_FIELDS = (
 
 
 def _fits_poorly(fitter: SiteFitter, fits: SiteFits) -> Bools:
-    """[site] whether a read parameter is unusual in the panel, and large enough to hide dosages."""
+    """Mark the sites with a read parameter that is unusual, and large enough to hide dosages."""
     parameters, ploidy = fitter.parameters, max(int(fitter.prior.layout.ploidy.max()), 2)
     offset, biases = fits.x - parameters.mean, fitter.reads.biases
     offset[:, biases] = np.abs(offset[:, biases])
@@ -53,7 +53,7 @@ def _fits_poorly(fitter: SiteFitter, fits: SiteFits) -> Bools:
 
 
 def _may_hide_an_allele(fitter: SiteFitter, fits: SiteFits, depth: Floats) -> Bools:
-    """[site] whether its errors may be the reads of a weak allele, in a panel that has such.
+    """Mark the sites whose errors may be the reads of a weak allele, in a panel that has such.
 
     Errors fall on all samples and an allele on its carriers, but that does not show while a sample
     expects less than one such read. Were the excess over the usual rate an allele, at least that
@@ -65,7 +65,7 @@ def _may_hide_an_allele(fitter: SiteFitter, fits: SiteFits, depth: Floats) -> Bo
 
 
 def trust_filters(fitter: SiteFitter, fits: SiteFits, depth: Floats) -> dict[str, Bools]:
-    """`depth` is [site] the mean of the individuals that have reads."""
+    """Mark the sites of each filter. `depth` is the mean of the individuals that have reads."""
     weights = kind_weights(fits.kind_evidence, fitter.kind_rates)
     clean, paralog, null = weights[:, 0], *(weights[:, of].sum(axis=1) for of in (PARALOGS, NULLS))
     return {

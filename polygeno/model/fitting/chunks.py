@@ -32,7 +32,7 @@ class Fitted:
 
 
 class ChunkFitter:
-    """Threads can share one."""
+    """Fits each site with the model for its number of alleles. Threads can share one."""
 
     def __init__(self, cohort: Cohort, settings: Settings, learned: Learned) -> None:
         self.cohort, self.settings, self.learned = cohort, settings, learned
@@ -54,7 +54,7 @@ class ChunkFitter:
         return "bb" if is_inbred else "hw"
 
     def _status(self, alleles: int) -> Status:
-        """Whether the model can take sites with this many alleles; if so, it is made ready."""
+        """Say whether the model can take sites with this many alleles, and if so make it ready."""
         if alleles > 2 and alleles not in self.by_alleles:
             model = self._model_for_many_alleles()
             ploidy = int(self.cohort.ploidy[self.families.parents].max(initial=0))
@@ -73,7 +73,7 @@ class ChunkFitter:
         parent_frequency: Floats | None = None,
         factors: bool = False,
     ) -> Fitted:
-        """`status` has the reader's verdicts; `factors` keeps what linkage needs."""
+        """Fit the sites that the reader's `status` allows. `factors` keeps what linkage needs."""
         used, observations = observe(depths, self.cohort, self.biallelic.prior.model.most_alleles)
         outcome = np.full(len(depths), Status.NO_READS, np.uint8)
         fits = {}

@@ -15,7 +15,7 @@ from polygeno.model.settings import Settings
 
 
 class SiteFitter:
-    """For sites with one number of alleles. Threads can share one."""
+    """Fits sites that have one number of alleles. Threads can share one."""
 
     def __init__(
         self, cohort: Cohort, settings: Settings, learned: Learned, alleles: int = 2
@@ -36,11 +36,11 @@ class SiteFitter:
         }
 
     def fit_as(self, kind: int, reads: Ints32) -> SiteFits:
-        """With the factors, as sites of this one of KINDS, whose rate must be above 0."""
+        """Fit the sites, with their factors, as one of KINDS whose rate is above 0."""
         return self._searches[kind].fit(FitRequest(reads, factors=True))
 
     def fit_as_invariant(self, reads: Ints32) -> InvariantFits:
-        """The rival of `fit` at sites with two alleles: that one of them is only errors."""
+        """Fit the rival hypothesis that one of a site's two alleles is only errors."""
         return InvariantFits.of(self._searches[0], reads, self._invariant_shares)
 
     def fit(self, reads: Ints32, **options: Any) -> SiteFits:

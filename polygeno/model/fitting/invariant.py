@@ -37,15 +37,15 @@ class InvariantFits(NamedTuple):
         return self.log_evidence + np.log(self.shares + 1e-300)[self.allele]
 
     def whole_evidence(self, if_varying: Floats) -> Floats:
-        """[site] the log evidence of both hypotheses together."""
+        """Return each site's log evidence under both hypotheses together."""
         return np.logaddexp(self._log_joint(), if_varying + np.log1p(-self.shares.sum()))
 
     def posterior(self, if_varying: Floats) -> Floats:
-        """[site] the probability that it does not vary, given its log evidence if it does."""
+        """Return each site's chance that it does not vary, given its log evidence if it does."""
         return np.exp(self._log_joint() - self.whole_evidence(if_varying))
 
     def reweighted(self, if_varying: Floats, steps: int = 50) -> Self:
-        """With the shares that EM finds. Half a site is added to each of the three cases."""
+        """Estimate the shares by EM. Half a site is added to each of the three cases."""
         found = self
         for _ in range(steps * bool(self.shares.any())):
             counts = np.bincount(self.allele, found.posterior(if_varying), minlength=2)

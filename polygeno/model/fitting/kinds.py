@@ -29,12 +29,12 @@ PARALOGS, NULLS = slice(1, 3), slice(3, 5)
 
 
 def kind_of(x: Floats) -> Ints:
-    """[site] an index into KINDS, from x[site, parameter] with artefacts."""
+    """Return each site's index into KINDS, from x[site, parameter] of a model with artefacts."""
     return (x[:, REF_PARALOG : ALT_NULL + 1] > ZERO) @ np.arange(1, ALT_NULL + 2 - REF_PARALOG)
 
 
 def oddness(fits: SiteFits, search: ModeSearch) -> Floats:
-    """[site, read parameter] how far above its prior's mean each lies; bias either way."""
+    """Return z scores[site, read parameter] under the priors, and for bias their size."""
     parameters, reads = search.parameters, slice(search.prior.first)
     scores = (fits.x - parameters.mean)[:, reads] * parameters.precision[reads] ** 0.5
     scores[:, LOG_BIAS] = np.abs(scores[:, LOG_BIAS])
@@ -42,7 +42,7 @@ def oddness(fits: SiteFits, search: ModeSearch) -> Floats:
 
 
 def worth_trying(kind: int, rate: float, clean: SiteFits, search: ModeSearch) -> Bools:
-    """[site] whether its fit as a clean site leaves room for this kind."""
+    """Mark the sites whose fit as a clean site leaves room for this kind."""
     odd = oddness(clean, search).max(axis=1)
     if rate < COMMON:
         return odd > _VERY_ODD
@@ -54,7 +54,7 @@ def worth_trying(kind: int, rate: float, clean: SiteFits, search: ModeSearch) ->
 
 
 def kind_weights(evidence: Floats, rates: Floats) -> Floats:
-    """[site, kind] the posterior, from log evidence[site, kind]. A site without any is clean."""
+    """Turn log evidence[site, kind] into a posterior. A site without any evidence is clean."""
     top = evidence.max(axis=1, keepdims=True)
     weights = rates * np.exp(evidence - np.where(np.isfinite(top), top, 0))
     weights[:, 0] += 1e-300
@@ -74,7 +74,7 @@ def share_out_nulls(weights: Floats, evidence: Floats, rates: Floats, alt: Float
 
 
 def count_silent_copies_as_ref(evidence: Floats, rates: Floats, sites: Ints, x: Floats) -> None:
-    """Where the fits `x` of these sites as ALT nulls would have those copies give no reads at all.
+    """Move the evidence for ALT nulls to REF where their fits `x` give those copies no reads.
 
     A pedigree may favour ALT as their host all the same, by chance, since both are inherited alike.
     """
@@ -88,7 +88,7 @@ def count_silent_copies_as_ref(evidence: Floats, rates: Floats, sites: Ints, x: 
 def merge_kinds(
     clean: SiteFits, tried: dict[int, tuple[Bools, SiteFits]], rates: Floats, ploidy: float
 ) -> SiteFits:
-    """The estimates of the likeliest kind, and the posteriors' average. Overwrites `clean`."""
+    """Keep the likeliest kind's estimates, and average the posteriors. This overwrites `clean`."""
     parts = {0: (np.arange(len(clean.x)), clean)}
     parts |= {kind: (np.flatnonzero(sites), fits) for kind, (sites, fits) in tried.items()}
     evidence, dosage = clean.kind_evidence, np.zeros_like(clean.kind_evidence)
@@ -142,7 +142,7 @@ _OF_THE_BEST = (
 
 
 def _average(parts: dict[int, tuple[Ints, SiteFits]], weights: Floats, name: str) -> Floats32:
-    """The first part has every site."""
+    """Average a field of the fits over their kinds. The first part must have every site."""
     total = np.zeros_like(getattr(parts[0][1], name))
     for kind, (sites, fits) in parts.items():
         values, weight = getattr(fits, name), weights[sites, kind].astype(np.float32)

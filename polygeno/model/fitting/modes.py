@@ -48,7 +48,7 @@ def has_met(
     known: tuple[int, int],
     limit: float,
 ) -> bool:
-    """Whether the next step leads to a mode in the `known` range."""
+    """Say whether the next step leads to a mode in the `known` range."""
     for mode in range(known[0], known[1]):
         if not reached < modes.log_posterior[mode] + 0.1:
             continue
@@ -67,7 +67,7 @@ def has_met(
 
 @subroutine
 def is_odd(parameters: Parameters, x: Floats, site: Site, count: int, limit: float) -> bool:
-    """Whether one of the first parameters lies `limit` deviations high, or a bias so low."""
+    """Say whether one of the first parameters lies `limit` deviations high, or a bias so low."""
     first_bias = FIRST_ERROR + site.reads.errors
     for p in range(count):
         score = (x[p] - parameters.mean[p]) * math.sqrt(parameters.precision[p])
@@ -79,7 +79,7 @@ def is_odd(parameters: Parameters, x: Floats, site: Site, count: int, limit: flo
 
 @subroutine
 def is_settled(parameters: Parameters, x: Floats, site: Site, limit: float) -> bool:
-    """Whether a mode leaves no room for other labels: homozygotes pin them, and nothing is odd."""
+    """Say whether a mode rules out other labels: homozygotes pin them, and nothing is odd."""
     if is_odd(parameters, x, site, LOG_BIAS + 1, limit):
         return False
     layout, units, tables = site.layout, site.units, site.tables
@@ -119,7 +119,7 @@ def step_aside(parameters: Parameters, optimiser: Optimiser, bias: int, most: fl
 
 @subroutine
 def add_posterior(tables: Tables, size: int, keep: float, weight: float, sums: Floats32) -> None:
-    """sums ← keep × sums + weight × the current posterior."""
+    """Set `sums` to keep × sums + weight × the current posterior."""
     for g in range(len(sums)):
         posterior = tables.posterior[g] if g < len(tables.posterior) else tables.outlier
         for u in range(0, size, WIDTH):
@@ -151,7 +151,7 @@ def normalise(sums: Floats32, size: int) -> None:
 def to_individuals(
     layout: Layout, unit_of: Ints, source: Floats32, offset: Floats32, share: float, out: Floats32
 ) -> None:
-    """out[genotype, individual] ← (1 − share) × source[genotype, unit] + share × offset[unit]."""
+    """Set out[genotype, individual] to (1 − share) × source + share × offset, at its unit."""
     kept, mixed = np.float32(1 - share), np.float32(share)
     for block in range(len(layout.ploidy)):
         first = layout.group_start[layout.block_start[block]]

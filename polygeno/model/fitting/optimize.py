@@ -36,7 +36,7 @@ class Parameters(NamedTuple):
 def make_parameters(
     roles: Sequence[Role], fixed: Mapping[Role, float], learned: Hyperpriors | None
 ) -> Parameters:
-    """`fixed` has the values of the roles that are not estimated; `learned` is None for updog's."""
+    """Lay out the roles, with the values of any that are `fixed`. None is updog's priors."""
     rows = []
     for role in roles:
         mean, sd = (role.mean, role.sd) if learned is None else learned.get(role.name, role.start)

@@ -21,7 +21,7 @@ def _first_subgenome(ploidy: int, frequency: Floats) -> Floats:
 
 
 def known_parent_matrices(ploidies: Sequence[int], frequency: Floats) -> Floats:
-    """[site, to, from] given the first subgenome's ALT frequency (Blischak et al., eq. 5).
+    """Return [site, to, from] at the first subgenome's ALT frequency (Blischak et al., eq. 5).
 
     Where that is NaN the matrix changes nothing, which leaves Hardy-Weinberg at the full ploidy.
     """
@@ -34,7 +34,7 @@ def known_parent_matrices(ploidies: Sequence[int], frequency: Floats) -> Floats:
 def split_dosages(
     ploidies: Sequence[int], first_frequency: Floats, second_frequency: Floats, posterior: Floats32
 ) -> Floats:
-    """[site, individual, subgenome] posterior mean dosages (Blischak et al., eq. 7)."""
+    """Return posterior mean dosages as [site, individual, subgenome] (Blischak et al., eq. 7)."""
     first = _first_subgenome(ploidies[0], first_frequency)
     second = binomial(ploidies[1], second_frequency)
     parts = [

@@ -17,7 +17,7 @@ _SELFS, _OFF_TYPES = 0.015, 0.015
 
 @cache
 def cross_shapes(ploidy: int) -> Floats:
-    """[shape, dosage] for each unordered pair of parents. The first and last do not vary."""
+    """Return chances[pair of parents, child's dosage]. The first and last pairs do not vary."""
     gametes, pairs = meiosis.gamete_probabilities(ploidy), np.triu_indices(ploidy + 1)
     around = meiosis.binomial(ploidy, (pairs[0] + pairs[1]) / (2 * ploidy))
     children = meiosis.cross(gametes, gametes)

@@ -49,7 +49,7 @@ def _first_shift(prior: Population, group: int) -> int:
 
 @subroutine
 def _normalise(probability: Floats, slopes: Floats) -> None:
-    """From log weights and their slopes to probabilities and the slopes of their logs."""
+    """Turn log weights and their slopes into probabilities and the slopes of their logs."""
     top = -1e300
     for g in range(len(probability)):
         top = max(top, probability[g])
@@ -78,7 +78,7 @@ def _log_linear(base: Floats, features: Floats, x: Floats, out: Floats, slopes: 
 
 @subroutine
 def _normal(x: Floats, out: Floats, slopes: Floats) -> None:
-    """The parameters are the mean over the ploidy, and the log of the variance over the ploidy."""
+    """Write a normal's log density. Its mean and its variance are parameters over the ploidy."""
     ploidy = len(out) - 1
     precision = math.exp(-x[1]) / ploidy
     for dosage in range(ploidy + 1):
@@ -92,7 +92,7 @@ def _normal(x: Floats, out: Floats, slopes: Floats) -> None:
 def _urn(
     base: Floats, copies: Ints, inbreeding: float, x: Floats, out: Floats, slopes: Floats, p: Floats
 ) -> None:
-    """Blischak et al., eq. 1. The parameters are log(ALT / REF) frequencies, then maybe logit F."""
+    """Write eq. 1 of Blischak et al., from log(ALT / REF) frequencies and then maybe logit F."""
     alleles = copies.shape[1]
     odds = math.exp(x[-1]) if len(x) == alleles else inbreeding / (1 - inbreeding)
     whole = p[0] = 1.0
@@ -200,7 +200,7 @@ def fill_invariant(layout: Layout, units: Units, out: Floats32) -> None:
 
 @subroutine
 def fill_given(prior: Population, layout: Layout, units: Units, site: int, out: Floats32) -> None:
-    """As `fill_population` for GIVEN, but once a site: no parameter or family changes it."""
+    """Write the GIVEN priors, once a site, since no parameter or family changes them."""
     for block in range(len(layout.ploidy) if prior.curve == GIVEN else 0):
         start, stop = block_units(layout, units, block)
         for unit in range(start, stop):
@@ -213,7 +213,7 @@ def fill_given(prior: Population, layout: Layout, units: Units, site: int, out: 
 def population_scores(
     prior: Population, layout: Layout, units: Units, tables: Tables, is_used: bool
 ) -> None:
-    """Each unit's slopes in its population's parameters, or zeros where another prior is used."""
+    """Write each unit's slopes in its population's parameters, or zeros under another prior."""
     for group in range(len(prior.of_group)):
         start, stop = units.group_start[group], units.group_start[group + 1]
         genotypes = layout.genotypes[layout.group_block[group]] if is_used else 0

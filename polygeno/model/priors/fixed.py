@@ -31,7 +31,7 @@ class Custom(PopulationModel):
 
 
 class Given(PopulationModel):
-    """For refitting the reads under the priors that linkage has found."""
+    """Serves to fit the reads again under the priors that linkage has found."""
 
     many_alleles = True
 

@@ -12,7 +12,7 @@ _RAREST = 1e-12
 
 
 class GenotypeFrequencies:
-    """For individuals of one ploidy and one inbreeding coefficient."""
+    """Gives the chances of genotypes at one ploidy and one inbreeding coefficient."""
 
     def __init__(
         self, settings: Settings, ploidy: int, alleles: int = 2, inbreeding: float = 0.0
@@ -32,7 +32,7 @@ class GenotypeFrequencies:
         parent_frequency: Floats | None = None,
         rng: np.random.Generator | None = None,
     ) -> Floats:
-        """[site, genotype] from frequency[site, allele]. `rng` draws any other parameters."""
+        """Return [site, genotype] from frequency[site, allele]. `rng` draws other parameters."""
         prior = self._prior
         founders = Founders(np.maximum(frequency, _RAREST), self._ploidy, self._inbreeding, rng)
         x = prior.model.simulated_parameters(prior.roles, founders)

@@ -135,7 +135,7 @@ class GenotypePrior:
         return population, own.pedigree and own.pedigree._replace(population=population)
 
     def alone(self, x: Floats, population: int) -> Floats:
-        """From x[site, parameter], those that a cohort of this one population would have."""
+        """Turn x[site, parameter] into the parameters of a cohort of this one population."""
         end, shifts = self.first + len(self._shared), len(self._shifts)
         own = x[:, :end].copy()
         own[:, self.first :][:, :shifts] += x[:, end + population * shifts :][:, :shifts]
@@ -144,7 +144,7 @@ class GenotypePrior:
     def genotype_frequencies(
         self, x: Floats, variant: Ints, parent_frequency: Floats | None = None
     ) -> Floats:
-        """[site, genotype, group] under the population model, at parameters x[site, parameter]."""
+        """Return the population model's [site, genotype, group] at x[site, parameter]."""
         groups = len(self.layout.group_block)
         out = np.zeros((len(x), self.layout.copies.shape[1], groups))
         population, _ = self.compiled(parent_frequency)

@@ -34,7 +34,7 @@ class Variant:
 
 
 def variants(modes: Sequence[Sequence[int]]) -> list[Variant]:
-    """The variants of each mode. Modes are equally likely, and so are one mode's variants."""
+    """List the variants of each mode. Modes are equally likely, and so are a mode's variants."""
     found = []
     for index, mode in enumerate(modes):
         cases = []

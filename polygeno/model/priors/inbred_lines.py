@@ -20,7 +20,7 @@ _CONFUSING_ABOVE = 0.01
 
 
 def line_inbreeding(generations: int, selfed: bool) -> float:
-    """F after this many generations of selfing or of full-sib mating."""
+    """Return F after this many generations of selfing or of full-sib mating."""
     if selfed:
         return 1 - 0.5**generations
     earlier = current = 0.0
@@ -30,7 +30,7 @@ def line_inbreeding(generations: int, selfed: bool) -> float:
 
 
 def line_matrices(alleles: int, generations: int, selfed: bool) -> Floats:
-    """[variant, to, from] from Hardy-Weinberg tetraploids to lines: the paper's vector v.
+    """Return [variant, to, from], from Hardy-Weinberg tetraploids to lines (the paper's v).
 
     The first variant is a site that varies; each of the rest has one allele in every line.
     """
@@ -93,7 +93,7 @@ class InbredLines(PopulationModel):
         return np.full_like(ploidy, LINE_PLOIDY)
 
     def called_posterior(self, posterior: Floats32, alleles: int) -> Floats32:
-        """From [site, line genotype, line] to which alleles a line has, as diploid genotypes.
+        """Turn the posterior into one of which alleles a line has, as diploid genotypes.
 
         Deep reads of three alleles can outweigh the prior. Such a line gets its commonest two.
         """
@@ -106,5 +106,5 @@ class InbredLines(PopulationModel):
         return (copies > 0) * 2 // (copies > 0).sum(axis=0)
 
     def simulated_variants(self, shape: Shape) -> tuple[float, ...]:
-        """The others are invariant sites, which --allele-freq 0 makes."""
+        """Leave out the variants of invariant sites, which --allele-freq 0 makes."""
         return (1.0,)

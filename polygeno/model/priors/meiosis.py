@@ -9,7 +9,7 @@ from polygeno.core.arrays import Floats
 
 
 def binomial(trials: int, chance: float | Floats) -> Floats:
-    """[..., successes]"""
+    """Return the chances of [..., successes]."""
     successes = np.arange(trials + 1)
     ways = np.array([comb(trials, k) for k in range(trials + 1)], float)
     p = np.asarray(chance, float)[..., None]
@@ -31,7 +31,7 @@ def beta_binomial(trials: int, chance: Floats, correlation: float | Floats) -> F
 
 @cache
 def hypergeometric(ploidy: int, drawn: int) -> Floats:
-    """[dosage, ALT copies among `drawn` of the chromosomes] (eq. 5)."""
+    """Return the chances of [dosage, ALT copies among `drawn` of the chromosomes] (eq. 5)."""
     return np.array(
         [
             [
@@ -44,7 +44,7 @@ def hypergeometric(ploidy: int, drawn: int) -> Floats:
 
 
 def configurations(ploidy: int, dosage: int) -> list[tuple[int, int, int]]:
-    """Each way to pair up, as counts of REF/REF, REF/ALT, ALT/ALT pairs; fewest mixed first."""
+    """List the pairings as counts of REF/REF, REF/ALT and ALT/ALT pairs, fewest mixed first."""
     return [
         ((ploidy - dosage - mixed) // 2, mixed, (dosage - mixed) // 2)
         for mixed in range(dosage % 2, min(dosage, ploidy - dosage) + 1, 2)
@@ -52,13 +52,13 @@ def configurations(ploidy: int, dosage: int) -> list[tuple[int, int, int]]:
 
 
 def count_pairings(chromosomes: int, pairs: int) -> int:
-    """Ways to take this many unlabelled pairs from labelled chromosomes (Theorems 3 and 4)."""
+    """Count the ways to take unlabelled pairs from labelled chromosomes (Theorems 3 and 4)."""
     return comb(chromosomes, 2 * pairs) * factorial(2 * pairs) // (2**pairs * factorial(pairs))
 
 
 @cache
 def random_pairing(ploidy: int) -> Floats:
-    """[dosage, configuration] probabilities when no pairing is preferred (Theorem 5)."""
+    """Return the chances of [dosage, configuration] if no pairing is preferred (Theorem 5)."""
     weights = np.zeros((ploidy + 1, ploidy // 4 + 1))
     for dosage in range(ploidy + 1):
         for index, (ref, mixed, alt) in enumerate(configurations(ploidy, dosage)):
@@ -68,7 +68,7 @@ def random_pairing(ploidy: int) -> Floats:
 
 
 def preferred_pairing(ploidy: int, weight: float) -> Floats:
-    """Like `random_pairing`, but with `weight` on the configuration that has fewest mixed pairs."""
+    """Do as `random_pairing`, but put `weight` on the configuration with fewest mixed pairs."""
     weights = random_pairing(ploidy).copy()
     others = weights[:, 1:].sum(axis=1)
     choice = others > 0
@@ -79,7 +79,7 @@ def preferred_pairing(ploidy: int, weight: float) -> Floats:
 
 @cache
 def bivalent_gametes(ploidy: int) -> Floats:
-    """[dosage, configuration, gamete's dosage] (eq. 28)."""
+    """Return the chances of [dosage, configuration, gamete's dosage] (eq. 28)."""
     gametes = np.zeros((ploidy + 1, ploidy // 4 + 1, ploidy // 2 + 1))
     for dosage in range(ploidy + 1):
         for index, (_, mixed, alt) in enumerate(configurations(ploidy, dosage)):
@@ -89,7 +89,7 @@ def bivalent_gametes(ploidy: int) -> Floats:
 
 @cache
 def reduced_gametes(ploidy: int) -> Floats:
-    """[dosage, pairs of sister copies in the gamete, gamete's dosage] under double reduction."""
+    """Return those of [dosage, pairs of sister copies, gamete's dosage] in double reduction."""
     gametes = np.zeros((ploidy + 1, ploidy // 4 + 1, ploidy // 2 + 1))
     for pairs in range(ploidy // 4 + 1):
         singles = hypergeometric(ploidy - pairs, ploidy // 2 - 2 * pairs)
@@ -103,7 +103,7 @@ def reduced_gametes(ploidy: int) -> Floats:
 def gamete_probabilities(
     ploidy: int, double_reduction: float = 0.0, pairing: Floats | None = None
 ) -> Floats:
-    """[dosage, gamete's dosage], from pairing[dosage, configuration] if it is not random (eq. 29).
+    """Return [dosage, gamete's dosage], under any pairing[dosage, configuration] (eq. 29).
 
     Each of a gamete's ploidy // 4 pairs of chromosomes is two sister copies with probability
     `double_reduction`; a gamete with none comes from bivalents.
@@ -115,7 +115,7 @@ def gamete_probabilities(
 
 
 def unite(first: Floats, second: Floats) -> Floats:
-    """The distribution of the sum of two dosages, along the last axis (eq. 30)."""
+    """Return the distribution of the sum of two dosages, along the last axis (eq. 30)."""
     width = second.shape[-1]
     shape = np.broadcast_shapes(first.shape[:-1], second.shape[:-1])
     total = np.zeros((*shape, first.shape[-1] + width - 1))
@@ -125,14 +125,14 @@ def unite(first: Floats, second: Floats) -> Floats:
 
 
 def cross(mother: Floats, father: Floats) -> Floats:
-    """[mother's dosage, father's dosage, child's dosage] from their gamete probabilities."""
+    """Return [mother's dosage, father's dosage, child's dosage] from their gametes' chances."""
     return unite(mother[:, None], father[None, :])
 
 
 def advance(
     offspring: Floats, gametes: Floats, backcross: int, intermate: int, selfing: int
 ) -> Floats:
-    """A `cross` after generations of each kind, in this order. Backcrosses go to the father."""
+    """Take a `cross` through generations of each kind in turn. Backcrosses go to the father."""
     for _ in range(backcross):
         offspring = unite(offspring @ gametes, gametes[None, :])
     for _ in range(intermate):
@@ -141,7 +141,7 @@ def advance(
 
 
 def partial_selfing(ploidy: int, rate: float) -> Floats:
-    """[to, from] takes Hardy-Weinberg frequencies to their equilibrium (Clark et al., eq. 12)."""
+    """Return the matrix from Hardy-Weinberg to the equilibrium (Clark et al., eq. 12)."""
     gametes = gamete_probabilities(ploidy)
     identity = np.eye(ploidy + 1)
     # A rate of 1 is the limit, where the matrix is singular.

@@ -74,7 +74,7 @@ class PopulationModel(ABC):
 
     @abstractmethod
     def shape(self, ploidies: Sequence[int], alleles: int, options: PriorOptions) -> Shape:
-        """The prior at these ploidies, each of which is a `modelled_ploidy`."""
+        """Return the prior at these ploidies, each of which is a `modelled_ploidy`."""
 
     def check(self, options: PriorOptions, ploidies: list[int]) -> None:  # noqa: B027
         """Raise OptionError if it cannot describe samples of these ploidies."""
@@ -83,42 +83,42 @@ class PopulationModel(ABC):
         return None
 
     def first_hyperpriors(self, reads: Ints32, ploidy: float) -> Hyperpriors:
-        """Where learning starts, if not at the roles' own. reads[site, allele, individual] vary."""
+        """Return any better start for learning, from reads[site, allele, individual] that vary."""
         return {}
 
     def tags(self, options: PriorOptions) -> list[str]:
-        """Those of `fields` that a run writes."""
+        """Name those of `fields` that a run writes."""
         return [field.id for field in self.fields]
 
     def report(self, fitted: FittedSites, options: PriorOptions, out: Estimates) -> None:  # noqa: B027
         """Add the values of `tags` to `out`."""
 
     def site_matrices(self, options: PriorOptions, parent_frequency: Floats) -> Floats:
-        """[site, to, from] in place of the Shape's."""
+        """Return matrices[site, to, from] that replace the Shape's."""
         raise NotImplementedError
 
     def modelled_ploidy(self, ploidy: Ints) -> Ints:
-        """The chromosomes behind each sample's reads, where GT shows another number."""
+        """Count the chromosomes behind each sample's reads, where GT shows another number."""
         return ploidy
 
     def called_posterior(self, posterior: Floats32, alleles: int) -> Floats32:
-        """From [site, modelled genotype, individual] to the genotypes of GT."""
+        """Turn posterior[site, modelled genotype, individual] into one of GT's genotypes."""
         return posterior
 
     def called_copies(self, copies: Ints) -> Ints:
-        """The same for true copies[allele, site, individual]."""
+        """Turn true copies[allele, site, individual] into those that GT should show."""
         return copies
 
     def simulated_as(self, inbreeding: float) -> str | None:
-        """The name of another model whose genotypes this one's are drawn from."""
+        """Name any other model from which this one's genotypes are drawn."""
         return None
 
     def simulated_variants(self, shape: Shape) -> tuple[float, ...]:
-        """The chance of each of the first variants at a simulated site."""
+        """Return the chance of each of the first variants at a simulated site."""
         return shape.variant_weights
 
     def simulated_parameters(self, roles: Sequence[Role], founders: Founders) -> Floats:
-        """[site, role] the frequencies' log ratios, and then draws from the roles' priors."""
+        """Return x[site, role]: the frequencies' log ratios, and then draws from the priors."""
         frequency = founders.frequency
         x = np.zeros((len(frequency), len(roles)))
         for index, role in enumerate(roles):

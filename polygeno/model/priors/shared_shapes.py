@@ -57,7 +57,7 @@ def weights_until(units: Units, u: int, stop: int) -> Lanes:
 
 @inlined
 def _times(product: _Product, values: Lanes, units: Units, u: int) -> _Product:
-    """With the values of the span at `u`, each as often as its unit has individuals."""
+    """Multiply by the values of the span at `u`, each as often as its unit has individuals."""
     mantissa, logs = product
     if not units.are_single:
         return mantissa, logs + load(units.weight, u) * log(values)
@@ -73,7 +73,7 @@ def _log_of(product: _Product, units: Units) -> float:
 
 @subroutine
 def log_product(values: Floats32, units: Units, start: int, stop: int) -> float:
-    """Over the individuals of these units. Lanes without `weights_until` must hold 1."""
+    """Sum the logs over the units' individuals. Lanes past `stop` or of no weight must be 1."""
     product = splat(1), splat(0)
     for u in range(start, stop, WIDTH):
         product = _times(product, load(values, u), units, u)
@@ -132,7 +132,7 @@ def shape_slopes(
 def fill_from_shapes(
     chances: Floats32, belief: Floats, group: SharingUnits, tables: Tables
 ) -> None:
-    """Write each unit's prior: the shapes under `belief`, with the unit's own reads divided out."""
+    """Write each unit's prior: the shapes under `belief`, with its own reads divided out."""
     start, stop, dosages, _ = group
     sums, wholes, count = tables.to_posterior, tables.scratch, 0
     for shape in range(len(belief)):

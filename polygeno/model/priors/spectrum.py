@@ -35,7 +35,7 @@ _CHROMOSOMES = 960
 
 @cache
 def mating_shapes(ploidy: int) -> Floats:
-    """[mating, frequency, dosage]. With two segregating chromosomes it is an allopolyploid's."""
+    """Return [mating, frequency, dosage]. Two segregating chromosomes make an allopolyploid."""
     shapes = np.zeros((len(MATINGS), len(FREQUENCIES), ploidy + 1))
     for shape, (chromosomes, inbreeding) in zip(shapes, MATINGS, strict=True):
         free, mean = min(chromosomes or ploidy, ploidy), ploidy * FREQUENCIES
@@ -47,7 +47,7 @@ def mating_shapes(ploidy: int) -> Floats:
 
 @cache
 def drift_chances() -> Floats:
-    """[drift, study's frequency, population's frequency]"""
+    """Return the chances of [drift, study's frequency, population's frequency]."""
     nearest = np.abs(np.arange(_CHROMOSOMES + 1)[:, None] / _CHROMOSOMES - FREQUENCIES).argmin(1)
     counts = np.array([beta_binomial(_CHROMOSOMES, STUDY_FREQUENCIES, fst) for fst in DRIFTS])
     return counts @ np.eye(len(FREQUENCIES))[nearest]
@@ -63,7 +63,7 @@ class Spectrum(NamedTuple):
 
     @classmethod
     def even(cls, populations: int) -> Self:
-        """Where learning starts. A lone population has nothing to drift from."""
+        """Return the start of learning. A lone population has nothing to drift from."""
         drift = np.ones((populations, len(DRIFTS) + 1))
         drift[:, :-1] *= populations > 1
         weights = (
@@ -83,16 +83,16 @@ class Spectrum(NamedTuple):
         return cls.from_counts(*(np.array(saved[name], float) for name in cls._fields))
 
     def save(self) -> dict[str, Any]:
-        """As plain values, for `Learned`."""
+        """Return the weights as plain values, for `Learned`."""
         return {name: values.round(6).tolist() for name, values in self._asdict().items()}
 
     def frequency_chances(self) -> Floats:
-        """[population, study's frequency, population's frequency]"""
+        """Return the chances of [population, study's frequency, population's frequency]."""
         drifted = np.tensordot(self.drift[:, :-1], drift_chances(), 1)
         return drifted + (self.drift[:, -1:] * self.own)[:, None]
 
     def groups(self, ploidies: Sequence[int]) -> list[GroupShapes]:
-        """The shapes of populations of these ploidies, less the matings that they do not show."""
+        """List the shapes of populations of these ploidies, less the matings that they lack."""
         found = []
         for ploidy, mating, chances in zip(
             ploidies, self.mating, self.frequency_chances(), strict=True

@@ -119,7 +119,7 @@ def _spare_rare_carriers(layout: Layout, units: Units, is_carrier: Floats32) -> 
 
 @inlined
 def _prepare_depths(library: Floats, reads: Ints32, units: Units, scratch: Floats32) -> None:
-    """Each unit is one individual, or has no weight."""
+    """Fill the log depths, less their usual patterns. No unit has more than one individual."""
     size, level, covered = units.group_start[-1], splat(0), splat(0)
     for u in range(size):
         member = unsigned(units.member[u])
@@ -151,7 +151,7 @@ def _prepare_depths(library: Floats, reads: Ints32, units: Units, scratch: Float
 def _null_chance(
     sound: float, silent: float, taken: float, copies: int, nulls: int
 ) -> tuple[float, float]:
-    """That so many of the `copies` are null, and the slope of its log in the log odds of a null.
+    """Return the chance that so many `copies` are null, and its log's slope in their log odds.
 
     In a panel each copy is null or not by itself. One family draws its copies from the few that
     two parents have, without putting them back: then `taken` is 1.
@@ -213,7 +213,7 @@ def describe_states(
 
 @inlined
 def _depth_density(offset: Lanes, precision: Lanes) -> tuple[Lanes, Lanes]:
-    """With its slope in the mean."""
+    """Return the density of a log depth, and its slope in the mean."""
     pull = offset * precision
     root = _FREEDOM / (_FREEDOM + offset * pull)
     cube = root * root * root
@@ -222,7 +222,7 @@ def _depth_density(offset: Lanes, precision: Lanes) -> tuple[Lanes, Lanes]:
 
 @subroutine
 def mix_states(model: ReadModel, layout: Layout, units: Units, x: Floats, tables: Tables) -> float:
-    """From the states' logs to the genotypes' likelihoods; return the log of what is scaled out."""
+    """Sum the states into the genotypes' likelihoods; return the log of what is scaled out."""
     states, has_depth, log_scale = tables.states, len(model.library) > 0, 0.0
     variance = math.exp(2 * x[DEPTH_SCATTER]) if has_depth else 0.0
     for block in range(len(layout.ploidy)):
@@ -268,7 +268,7 @@ def mix_states(model: ReadModel, layout: Layout, units: Units, x: Floats, tables
 def artefact_scores(
     model: ReadModel, layout: Layout, units: Units, x: Floats, tables: Tables
 ) -> None:
-    """Each unit's slopes in strays and null copies, and those that its depth adds."""
+    """Write each unit's slopes in strays and null copies, and those that its depth adds."""
     states, scores, stray = tables.states, tables.scores, logistic(x[STRAY])
     variance = math.exp(2 * x[DEPTH_SCATTER]) if len(model.library) else 0.0
     for block in range(len(layout.ploidy)):

@@ -35,7 +35,7 @@ _MOST_UNDER_FLOOR = 64
 def complete(
     reads: Ints32, limits: CountLimits, sequenced: Bools | None = None, empty_too: bool = True
 ) -> Completions:
-    """From reads[site, allele, individual], and which individuals were sequenced.
+    """Complete reads[site, allele, individual], given which individuals were sequenced.
 
     Without that each is judged alone: by its own depth, and only where it has reads.
     An empty cell is evidence too, since a heterozygote's reads are parted and so more often all
@@ -72,7 +72,7 @@ def complete(
 
 
 def usual_log_depth(reads: Ints32, limits: CountLimits) -> Floats:
-    """[site] the most likely centre of its log depths, of which the censored give only bounds."""
+    """Estimate the centre of each site's log depths, of which the censored give only bounds."""
     depth = reads.sum(axis=1)
     is_above, is_below = _is_capped(reads, limits).any(axis=1), (depth == 0) & bool(limits.floor)
     logs = np.log(np.maximum(depth, max(limits.floor, 1)))

@@ -34,7 +34,7 @@ _LOG_FLOOR = -30.0
 
 
 def least_inbreeding(ploidy: int) -> float:
-    """Half way to where all have one dosage."""
+    """Return the F that is half way to the one at which all have the same dosage."""
     return -0.5 / max(ploidy - 1, 1)
 
 
@@ -51,7 +51,7 @@ class SiteProfile(NamedTuple):
 
     @classmethod
     def typical(cls, sites: int, limits: CountLimits = NO_LIMITS) -> "SiteProfile":
-        """For too few samples to fit sites: a bias of unknown size acts as overdispersion."""
+        """Stand in where samples are too few to fit. An unknown bias acts as overdispersion."""
         values = 1.0, 0.02, 0.003, 0.5, 1 / 3, *limits
         return cls._make(np.full(sites, value, float) for value in values)
 
@@ -93,7 +93,7 @@ class SiteProfile(NamedTuple):
         return np.abs(np.log(self.bias)) < np.log(_MOST_BIAS)
 
     def inbreeding_at(self, ploidy: int) -> Floats:
-        """Within what that ploidy can have."""
+        """Return the inbreeding, within what that ploidy can have."""
         return np.clip(self.inbreeding, least_inbreeding(ploidy), 0.99)
 
     def take(self, sites: Bools | Ints | slice) -> "SiteProfile":
@@ -101,12 +101,12 @@ class SiteProfile(NamedTuple):
 
 
 def angle(fraction: Floats) -> Floats:
-    """The scale on which a read ratio is equally noisy everywhere."""
+    """Put read ratios on the scale where they are equally noisy everywhere."""
     return np.arcsin(np.sqrt(fraction))
 
 
 def fraction_grid(ploidies: Iterable[int]) -> Floats:
-    """Every k/K, and points between them at even angles."""
+    """Return every k/K of these ploidies, and points between them at even angles."""
     exact = np.unique(np.concatenate([np.arange(k + 1) / k for k in ploidies]))
     even, step = np.linspace(0, np.pi / 2, _GRID_STEPS + 1, retstep=True)
     is_apart = np.abs(even[:, None] - angle(exact)).min(axis=1) > step / 2
@@ -114,12 +114,12 @@ def fraction_grid(ploidies: Iterable[int]) -> Floats:
 
 
 def onto_grid(fraction: Floats, grid: Floats) -> Floats:
-    """[..., grid point] each fraction, shared between the points on either side."""
+    """Share each fraction between the grid points on either side, as [..., grid point]."""
     return np.stack([np.interp(fraction, grid, point) for point in np.eye(len(grid))], axis=-1)
 
 
 def cap_depth(reads: Ints32, most: int = MOST_READS) -> Ints32:
-    """reads[site, allele, sample], drawn down to `most`; that leaves them beta-binomial."""
+    """Draw reads[site, allele, sample] down to `most`, which leaves them beta-binomial."""
     ref, alt = np.minimum(reads, 10**8).transpose(1, 0, 2)
     deep = ref + alt > most
     alt[deep] = np.random.default_rng(0).hypergeometric(alt[deep], ref[deep], most)
@@ -129,7 +129,7 @@ def cap_depth(reads: Ints32, most: int = MOST_READS) -> Ints32:
 
 @inlined
 def _log_rising(shape: Lanes, count: int) -> Lanes:
-    """log Γ(shape + count) − log Γ(shape), by Stirling's formula from the second factor on."""
+    """Return log Γ(shape + count) − log Γ(shape), by Stirling's formula after the first factor."""
     first, rest = shape + 1, splat(count - 1)
     last = larger(first + rest, 1)
     logarithm = (last - 0.5) * log_ratio(last, first, rest) + rest * (log(first) - 1)
@@ -139,7 +139,7 @@ def _log_rising(shape: Lanes, count: int) -> Lanes:
 
 @kernel
 def _fill_likelihood(reads: Ints32, shapes: Floats32, out: Floats32, scale: Floats32) -> None:
-    """From shapes[site, allele, grid point], the parameters of the beta-binomial."""
+    """Fill `out` from the beta-binomial's parameters, shapes[site, allele, grid point]."""
     for site in range(len(reads)):
         logs = out[site]
         for allele in range(2):
@@ -162,7 +162,7 @@ def _fill_likelihood(reads: Ints32, shapes: Floats32, out: Floats32, scale: Floa
 def fraction_likelihood(
     reads: Ints32, profile: SiteProfile, grid: Floats
 ) -> tuple[Floats32, Floats32]:
-    """[site, grid point, sample] over each sample's highest; and [site, sample] the log of that.
+    """Return likelihood[site, grid point, sample] over each sample's peak, and the log peak.
 
     It is the beta-binomial of Gerard et al. (eq. 13), without the binomial coefficient. Censored
     counts have the sum of that over their completions.

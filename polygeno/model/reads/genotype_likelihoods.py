@@ -63,7 +63,7 @@ class SiteReadModel(NamedTuple):
         )
 
     def read_shares(self, ploidy: int, contamination: float = 0.0, pooled: Any = 0.0) -> Floats:
-        """Return each allele's expected share of the reads, as [site, genotype, allele]."""
+        """Return read shares[site, genotype, allele]. Contamination has the `pooled` shares."""
         alleles, paralog = self.bias.shape[1], self.paralog[:, None]
         own = allele_copies(ploidy, alleles) / ploidy
         dna = own * (1 - paralog.sum(axis=2, keepdims=True)) + paralog

@@ -6,7 +6,7 @@ from polygeno.core.arrays import Floats, Ints32
 
 
 def hind_he(reads: Ints32) -> Floats:
-    """[site] Hind/He (Clark et al. 2022) from reads[site, allele, sample]; NaN if undefined."""
+    """Return Hind/He (Clark et al. 2022) from reads[site, allele, sample], or else NaN."""
     counts = reads.astype(np.float32)
     depth = counts.sum(axis=1)
     share = counts / np.maximum(depth, 1)[:, None]

@@ -78,24 +78,24 @@ class ReadModel(NamedTuple):
 
 @inlined
 def read_weight(fraction: Any, error_to_any: Any, error_to_this: Any, bias: Any) -> Any:
-    """In proportion to the chance that a read shows an allele with this fraction of the DNA."""
+    """Return the relative chance that a read shows an allele with this fraction of the DNA."""
     return bias * (fraction * (1 - error_to_any) + error_to_this)
 
 
 @inlined
 def contaminated(fraction: Any, rate: Any, frequency: Any) -> Any:
-    """An allele's fraction of the DNA once the other samples have leaked in (Clark et al.)."""
+    """Return an allele's fraction of the DNA once other samples have leaked in (Clark et al.)."""
     return (1 - rate) * fraction + rate * frequency
 
 
 def expected_alt_share(alt_fraction: Any, seq_error: Any, bias: Any) -> Any:
-    """The mean share of ALT reads at a site with two alleles (Gerard et al., eq. 12)."""
+    """Return the mean share of ALT reads at a site with two alleles (Gerard et al., eq. 12)."""
     alt = read_weight(alt_fraction, 2 * seq_error, seq_error, bias)
     return alt / (alt + read_weight(1 - alt_fraction, 2 * seq_error, seq_error, 1.0))
 
 
 def concentration(overdispersion: Any) -> Any:
-    """The sum of the Dirichlet's parameters (Gerard et al., eq. 13)."""
+    """Return the sum of the Dirichlet's parameters (Gerard et al., eq. 13)."""
     return (1 - overdispersion) / overdispersion
 
 
@@ -113,7 +113,7 @@ def _concentration_at(x: Floats) -> float:
 def expected_shares(
     model: ReadModel, layout: Layout, pooled: Floats, x: Floats, tables: Tables
 ) -> None:
-    """Each state's shares of the reads, and the slopes of its Dirichlet's parameters."""
+    """Write each state's shares of the reads, and the slopes of its Dirichlet's parameters."""
     alleles, errors, total = len(pooled), model.errors, _concentration_at(x)
     # The other rows are the slopes of each allele's weight, in the order of `of_shares`.
     rows, error, bias, step = tables.of_alleles, -1, -2, -3
@@ -262,7 +262,7 @@ def apply_bayes(layout: Layout, units: Units, x: Floats, tables: Tables) -> None
 
 @subroutine
 def read_scores(model: ReadModel, layout: Layout, units: Units, x: Floats, tables: Tables) -> None:
-    """Each unit's slopes through the Dirichlet's parameters: the posterior mean of its states'."""
+    """Write each unit's slopes through the Dirichlet: the posterior mean of its states'."""
     slopes, of_shares, total = tables.slopes, model.of_shares, _concentration_at(x)
     for first in range(0, len(of_shares), SLOPES_AT_ONCE):
         for block in range(len(layout.ploidy)):

@@ -17,7 +17,7 @@ class Observations:
 
 
 def pool_replicates(depths: Depths, cohort: Cohort) -> Ints32:
-    """[allele row, individual]. Blanks and unsequenced parents have no reads."""
+    """Return reads[allele row, individual]. Blanks and unsequenced parents have none."""
     count = len(cohort.names)
     if np.array_equal(cohort.individual, np.arange(count)) and not cohort.blank.any():
         return depths.reads
@@ -27,18 +27,18 @@ def pool_replicates(depths: Depths, cohort: Cohort) -> Ints32:
 
 
 def estimate_contamination(depths: Depths, blank: Bools) -> float:
-    """The blanks' mean depth over that of the other samples (Clark et al.)."""
+    """Return the blanks' mean depth over that of the other samples (Clark et al.)."""
     totals = depths.reads.sum(axis=0, dtype=np.int64)
     return float(totals[blank].mean() / max(totals[~blank].mean(), 1))
 
 
 def carried_alleles(reads: Ints32, ploidy: Ints) -> Bools:
-    """[..., allele, individual] whether it has two reads, and a third of one chromosome's share."""
+    """Mark each [..., allele, individual] with two reads and a third of a chromosome's share."""
     return reads >= np.maximum(2, reads.sum(axis=-2, keepdims=True) / (3 * ploidy))
 
 
 def supported_alleles(reads: Ints32, ploidy: Ints) -> Bools:
-    """[..., allele] whether errors are unlikely to explain its reads[..., allele, individual].
+    """Mark each [..., allele] whose reads[..., allele, individual] are unlikely to be errors.
 
     That takes an individual that carries it, or three reads that make 2 % of all.
     """
@@ -48,7 +48,7 @@ def supported_alleles(reads: Ints32, ploidy: Ints) -> Bools:
 
 
 def choose_alleles(reads: Ints32, first_row: Ints, ploidy: Ints, most: int | None) -> Bools:
-    """[allele row] REF, the ALT with most reads, and any other ALT with read support.
+    """Mark the rows of REF, of the ALT with most reads, and of any other ALT with support.
 
     A model of the errors towards each allele wants all that have reads, up to the `most`.
     """
@@ -72,7 +72,7 @@ def choose_alleles(reads: Ints32, first_row: Ints, ploidy: Ints, most: int | Non
 def observe(
     depths: Depths, cohort: Cohort, most_alleles: int | None = None
 ) -> tuple[Bools, dict[int, Observations]]:
-    """The allele rows that are used, and the sites that have reads, by their number of those."""
+    """Return the allele rows that are used, and the sites with reads by their number of those."""
     reads = pool_replicates(depths, cohort)
     used = choose_alleles(reads, depths.first_row, cohort.ploidy, most_alleles)
     used_before = np.concatenate([[0], np.cumsum(used)])[depths.first_row]
@@ -87,5 +87,5 @@ def observe(
 
 
 def alt_values(by_row: Floats | None, observations: Observations) -> Floats | None:
-    """[site] from values by allele row, for sites with two alleles."""
+    """Pick ALT's value at each site with two alleles, from values by allele row."""
     return None if by_row is None else by_row[observations.rows[:, 1]]

@@ -82,7 +82,7 @@ _MOST_NULL_COPIES = 4
 
 
 def _states(ploidy: int, alleles: int, has_nulls: bool) -> Ints:
-    """[state, allele] readable copies."""
+    """Return the readable copies, as [state, allele]."""
     nulls = range(1, min(ploidy, _MOST_NULL_COPIES + 1) if has_nulls else 1)
     return np.vstack([allele_copies(ploidy - n, alleles) for n in [0, *nulls]])
 
@@ -90,7 +90,7 @@ def _states(ploidy: int, alleles: int, has_nulls: bool) -> Ints:
 def _state_tables(
     ploidy: int, alleles: int, kind: str, has_strays: bool
 ) -> tuple[Ints, Ints, Ints, Floats, Floats]:
-    """`copies`, `genotype`, `pure`, `dna` and `dna_by_rate` of a ReadModel's block."""
+    """Return `copies`, `genotype`, `pure`, `dna` and `dna_by_rate` of a ReadModel's block."""
     has_nulls, is_paralog, host = KINDS[kind] in _NULLS, KINDS[kind] in _PARALOGS, _host(kind)
     copies, to_host = _states(ploidy, alleles, has_nulls), np.arange(alleles) == host
     nulls, dna = ploidy - copies.sum(axis=1), copies / ploidy

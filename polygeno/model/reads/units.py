@@ -68,12 +68,12 @@ def arrange(ploidy: Ints, labels: Ints, alleles: int, merge: bool = True) -> Lay
 
 
 def first_members(layout: Layout) -> Ints:
-    """[group] an individual that stands for it."""
+    """Return an individual that stands for each group."""
     return layout.members[layout.group_start[:-1]]
 
 
 def unit_table(layout: Layout, *rows: int) -> Floats32:
-    """[*rows, unit] with room to load sixteen from any unit on."""
+    """Make zeros[*rows, unit], with room to load sixteen from any unit on."""
     room = len(layout.members) + WIDTH * (len(layout.ploidy) + 1)
     return padded_zeros(*rows, room)
 
@@ -200,7 +200,7 @@ def log_factorial(n: int) -> float:
 
 @subroutine
 def _sort_members(layout: Layout, reads: Ints32, units: Units) -> None:
-    """Into order[0]: by group, then thin reads first, then by share. Two counting sorts."""
+    """Fill order[0] by two counting sorts: by group, then thin reads first, then by share."""
     size, bin_of, place = reads.shape[1], units.of_individual, units.lookup
     everyones = 0
     for individual in range(size):

@@ -23,7 +23,7 @@ from polygeno.run.study import Study
 
 
 def without_other_copies(chunk: SiteChunk, cohort: Cohort) -> SiteChunk:
-    """The chunk without the reads of any sample that has other copies of the site's contig."""
+    """Return the chunk without the reads of any sample that has other copies of the contig."""
     if cohort.contig_copies.keys().isdisjoint(chunk.contigs):
         return chunk
     is_other, masked = cohort.copies_at(chunk.contigs) != UNKNOWN, copy(chunk)
@@ -33,14 +33,14 @@ def without_other_copies(chunk: SiteChunk, cohort: Cohort) -> SiteChunk:
 
 
 class ContigCopyCaller:
-    """Threads can share one."""
+    """Calls the samples that have other copies of a contig. Threads can share one."""
 
     def __init__(self, study: Study, thresholds: Thresholds) -> None:
         self._study, self._thresholds = study, thresholds
         self._fitter_for = cache(self._fitter_of_others)
 
     def _fitter_of_others(self, copies: tuple[int, ...]) -> ChunkFitter:
-        """It takes the samples as unrelated, with the reads' noise as it is on other contigs."""
+        """Make a fitter that takes them as unrelated, with the reads' noise of other contigs."""
         cohort, settings, learned = self._study.cohort, self._study.settings, self._study.learned
         own, ploidy = np.array(copies), cohort.ploidy.copy()
         nobody = np.full_like(cohort.mother, UNKNOWN)
@@ -56,7 +56,7 @@ class ContigCopyCaller:
         return ChunkFitter(cohort, plain, shared)
 
     def complete(self, chunk: SiteChunk, calls: Calls) -> Calls:
-        """From the calls of `without_other_copies(chunk)`."""
+        """Add their calls to those of `without_other_copies(chunk)`."""
         cohort = self._study.cohort
         if cohort.contig_copies.keys().isdisjoint(chunk.contigs):
             return calls
