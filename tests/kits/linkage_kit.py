@@ -91,10 +91,14 @@ def evidence_of(alt_reads, depth, frequency):
     prior = binom.pmf(dosage, 4, frequency[:, None, None]) * np.ones(depth.shape[1])
     sites = np.arange(len(depth))
     return Evidence(
-        sites, 1000 * sites, np.stack([depth - alt_reads, alt_reads], axis=1).astype(np.int32),
-        np.tile([-7.0, -7.0, -5.3, 0.0], (len(sites), 1)), scaled(likelihood.astype(np.float32)),
-        prior.astype(np.float32), np.zeros(len(sites), np.float32),
-    )  # fmt: skip
+        sites,
+        1000 * sites,
+        np.stack([depth - alt_reads, alt_reads], axis=1).astype(np.int32),
+        np.tile([-7.0, -7.0, -5.3, 0.0], (len(sites), 1)),
+        scaled(likelihood.astype(np.float32)),
+        prior.astype(np.float32),
+        np.zeros(len(sites), np.float32),
+    )
 
 
 def sequenced(dosage, depth, random):

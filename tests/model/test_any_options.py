@@ -9,14 +9,29 @@ from polygeno.core.errors import PolygenoError
 MODELS = [
     *(f"--model {name}" for name in ("auto", "hw", "norm", "bb", "flex", "inbreeding", "uniform")),
     *(f"--model {name}" for name in ("f1", "s1", "f1pp", "s1pp")),
-    "--parents s0,s1", "--parents s0 --selfings 2", "--parents s0,s1 --double-reduction estimate",
-    "--selfing-rate 1", "--inheritance 2+2,4", "--model custom --distribution 0,1,0,1,0",
-    "--model inbred-lines --generations 3", "--model hw", "--model auto",
-]  # fmt: skip
+    "--parents s0,s1",
+    "--parents s0 --selfings 2",
+    "--parents s0,s1 --double-reduction estimate",
+    "--selfing-rate 1",
+    "--inheritance 2+2,4",
+    "--model custom --distribution 0,1,0,1,0",
+    "--model inbred-lines --generations 3",
+    "--model hw",
+    "--model auto",
+]
 EXTRAS = [
-    "--no-learn", "--no-outliers", "--impute", "--bias 1000", "--seq-error 0", "--overdispersion 0",
-    "--overdispersion 0.99", "--contamination 0.5", "--blanks s2", "--linkage", "--structure",
-]  # fmt: skip
+    "--no-learn",
+    "--no-outliers",
+    "--impute",
+    "--bias 1000",
+    "--seq-error 0",
+    "--overdispersion 0",
+    "--overdispersion 0.99",
+    "--contamination 0.5",
+    "--blanks s2",
+    "--linkage",
+    "--structure",
+]
 
 
 def random_sheet(rng, folder, samples):

@@ -12,9 +12,11 @@ SHARED = ["--selfing-rate 0.5", "--double-reduction 0.2", "--selfings 1", "--mat
 READS = ["--bias 0.5", "--overdispersion 0.1", "--seq-error 0.04", "--outlier-rate 0.2"]
 MODELS = [
     *(f"--ploidy 4 --model {name}" for name in ("hw", "norm", "bb", "flex", "uniform", "f1")),
-    "--ploidy 2 --model s1", "--ploidy 2 --model custom --distribution 1,2,3", "--inheritance 2+2",
+    "--ploidy 2 --model s1",
+    "--ploidy 2 --model custom --distribution 1,2,3",
+    "--inheritance 2+2",
     "--model inbred-lines --generations 3",
-]  # fmt: skip
+]
 
 
 def outcome(folder, caplog, *words):

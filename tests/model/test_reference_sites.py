@@ -31,10 +31,15 @@ def called_under(posterior, reads, label_probability, has_artefacts, new_reads):
     panel = Panel(np.full(members, 4), members, {}, has_artefacts, np.array([UNKNOWN]))
     frequency = np.arange(5) @ posterior.mean(axis=1) / 4
     calls = PanelCalls(
-        reads[None].astype(np.int32), posterior[None].astype(np.float32), np.array([[frequency]]),
-        np.array([[0.7]]), np.array([[0.01, 0, 0.005]]), np.full((1, 4), np.nan),
-        np.array([label_probability]), np.zeros((1, 4), bool),
-    )  # fmt: skip
+        reads[None].astype(np.int32),
+        posterior[None].astype(np.float32),
+        np.array([[frequency]]),
+        np.array([[0.7]]),
+        np.array([[0.01, 0, 0.005]]),
+        np.full((1, 4), np.nan),
+        np.array([label_probability]),
+        np.zeros((1, 4), bool),
+    )
     cohort = Cohort.unrelated(("new",), 4)
     matched = Matched(np.zeros(1, int), np.array([[0, 1]]), Digester(panel, cohort).digest(calls))
     fits = PanelFitter(panel, cohort).fit_matched(

@@ -222,8 +222,14 @@ def test_bad_options_leave_no_table(spoilt, options, message):
 @needs_public_data
 def test_the_selfs_among_shallow_alfalfa_are_found(tmp_path):
     deep, table = PUBLIC_DATA / "deep", tmp_path / "checked.tsv"
-    run("check-samples -q --ploidy 4", deep / "alfalfa_5x.vcf.gz",
-        "--sample-sheet", deep / "alfalfa.sheet.tsv", "-o", table)  # fmt: skip
+    run(
+        "check-samples -q --ploidy 4",
+        deep / "alfalfa_5x.vcf.gz",
+        "--sample-sheet",
+        deep / "alfalfa.sheet.tsv",
+        "-o",
+        table,
+    )
     found = {name for name, row in rows_of(table).items() if row["mother"] == "J432"}
     selfs = {f"85-{number}" for number in (23, 72, 100, 119, 239, 242, 256, 287, 341)}
     assert found <= selfs and len(found) > len(selfs) / 2

@@ -51,10 +51,24 @@ def test_ngsep_changes_field_at_its_indels(tmp_path):
         assert reader.depth_source == "FORMAT/BSDP and FORMAT/ADP"
 
 
-@pytest.mark.parametrize("choice", [
-    "RO,AO", "AO", "ro+ao", "FORMAT/RO,FORMAT/AO", "X", "Y,AO", "DP,AO", "RO,DP", "DP,Z",
-    "Y,DP", "total=T,alt=Z", "REF=Y, total=T", "alt=Z,ref=Y",
-])  # fmt: skip
+@pytest.mark.parametrize(
+    "choice",
+    [
+        "RO,AO",
+        "AO",
+        "ro+ao",
+        "FORMAT/RO,FORMAT/AO",
+        "X",
+        "Y,AO",
+        "DP,AO",
+        "RO,DP",
+        "DP,Z",
+        "Y,DP",
+        "total=T,alt=Z",
+        "REF=Y, total=T",
+        "alt=Z,ref=Y",
+    ],
+)
 def test_the_field_can_be_chosen(tmp_path, choice):
     cells = "1,1:7:3:7,3:7:3:10:10 1,1:0:12:0,12:0:12:12:12"
     path = write_vcf(tmp_path, f"{SITE} AD:RO:AO:X:Y:Z:DP:T {cells}")

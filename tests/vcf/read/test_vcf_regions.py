@@ -49,12 +49,17 @@ def numbers(path, regions, flank=0):
 
 def test_spellings():
     assert parse_regions("a, b:5,c:5-,d:5-9,x:1:2-3,{x:1}") == [
-        Region("a"), Region("b", 5, 5), Region("c", 5), Region("d", 5, 9), Region("x:1", 2, 3),
+        Region("a"),
+        Region("b", 5, 5),
+        Region("c", 5),
+        Region("d", 5, 9),
+        Region("x:1", 2, 3),
         Region("x:1"),
-    ]  # fmt: skip
+    ]
     assert parse_regions("a:1e+05-2.5e5,a:1k-1.001M") == [
-        Region("a", 100_000, 250_000), Region("a", 1000, 1_001_000),
-    ]  # fmt: skip
+        Region("a", 100_000, 250_000),
+        Region("a", 1000, 1_001_000),
+    ]
     for text in ("a", "c:5-", "d:5-9", "{x:1}"):
         assert str(parse_regions(text)[0]) == text
 
@@ -82,8 +87,12 @@ def test_files_of_regions(tmp_path):
         b"\xef\xbb\xbf#c\r\na\t5\r\nb 5 9\r\n\r\nc\r\nd:1-2\r\ne\t7\trs1\r\n"
     )
     assert read_regions(tmp_path / "r.txt") == [
-        Region("a", 5, 5), Region("b", 5, 9), Region("c"), Region("d", 1, 2), Region("e", 7, 7),
-    ]  # fmt: skip
+        Region("a", 5, 5),
+        Region("b", 5, 9),
+        Region("c"),
+        Region("d", 1, 2),
+        Region("e", 7, 7),
+    ]
     (tmp_path / "r.bed.gz").write_bytes(gzip.compress(b"track name=x\na\t0\t9\tgene\n"))
     assert read_regions(tmp_path / "r.bed.gz") == [Region("a", 1, 9)]
 
