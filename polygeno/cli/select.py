@@ -25,23 +25,21 @@ polygeno select phased.vcf.gz --parent P1 --site chr5:4200 --allele G --interval
 @click.argument("calls")
 @option("--parent", metavar="NAME", required=True, help="Whose homologs are followed.")
 @option("--site", metavar="SITE", required=True, help="The ID or CONTIG:POS that marks them.")
-@option(
-    "--allele", metavar="BASES", default="ALT", help="Their allele there, or REF. Default: ALT."
-)
+@option("--allele", metavar="BASES", default="ALT", help="Their allele there, or REF.")
 @option("--interval", metavar="REGION", help="They must be whole over this. Default: the site.")
 @option(
     "--near",
     metavar="CM",
     type=click.FloatRange(0),
     default=10.0,
-    help="List the crossovers within so many centimorgans of it. Default: 10.",
+    help="List the crossovers within so many centimorgans of it.",
 )
 @option(
     "--sure",
     metavar="P",
     type=click.FloatRange(0.5, 1, min_open=True, max_open=True),
     default=0.95,
-    help="The probability that a verdict needs. Default: 0.95.",
+    help="The probability that a verdict needs.",
 )
 @sample_options
 @option("-o", "--output", group="Output", metavar="FILE", help="The table; .csv gives commas.")

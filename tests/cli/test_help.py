@@ -19,7 +19,7 @@ def test_options_are_grouped_with_defaults_and_the_examples_parse(name):
     listed = re.findall(r"^  (?:-\w, )?(--[\w-]+)", text, re.MULTILINE)
     shown = [p.opts[-1] for p in polygeno.commands[name].params if not getattr(p, "hidden", True)]
     assert sorted(listed) == sorted([*shown, "--help"])
-    assert "-q, --quiet" in text
+    assert "-q, --quiet" in text and not re.search(r"Default: .* \[default:", text)
     for option in polygeno.commands[name].params[1:]:
         if type(option.default) in (int, float, str):
             assert f"[default: {option.default}" in " ".join(text.split())
