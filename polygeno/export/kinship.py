@@ -57,9 +57,9 @@ def write_vanraden(export: Export, file: BinaryIO) -> None:
 
 def write_depth_free(export: Export, file: BinaryIO) -> None:
     export.calls.require_read_model()
-    sums = _new_sums(export)
+    sums, is_arrayed = _new_sums(export), export.calls.is_arrayed
     for chunk, markers in _markers(export):
-        sums.add(read_deviations(markers, chunk.depths, read_model_info(chunk)))
+        sums.add(read_deviations(markers, chunk.depths, read_model_info(chunk), is_arrayed))
     weights = np.where(sums.coverage > GOOD_COVERAGE, markers.ploidy, 0.0)
     _write(export, file, centred(sums.covariances(), sums.anchors, weights), markers.ploidy)
 

@@ -16,6 +16,7 @@ from polygeno.vcf.write.destination import ALLELE_DEPTHS
 _OF_SAMPLES = (
     ARRAYED_KEY,
     "polygeno_blanks",
+    "polygeno_from_array",
     "polygeno_individuals",
     "polygeno_suspects",
     "polygeno_contig_copies",

@@ -52,8 +52,13 @@ def dosage_deviations(markers: MarkerMeans) -> Deviations:
     return Deviations(values, values**2, frequency * (1 - frequency))
 
 
-def read_deviations(markers: MarkerMeans, depths: Depths, info: Mapping[str, Floats]) -> Deviations:
-    """Estimate them from the reads, alike at any depth. `info` is laid out as in `Calls`."""
+def read_deviations(
+    markers: MarkerMeans, depths: Depths, info: Mapping[str, Floats], is_arrayed: Bools
+) -> Deviations:
+    """Estimate them from the reads, alike at any depth. `info` is laid out as in `Calls`.
+
+    An arrayed sample has no reads, and its dosages are taken as they stand.
+    """
     sites, alts, means, ploidy = markers
     rows = depths.first_row[sites, None] + np.column_stack([np.zeros_like(alts), 1 + alts])
     model, frequency = SiteReadModel.of(info, depths, sites, rows), markers.frequency
@@ -66,8 +71,9 @@ def read_deviations(markers: MarkerMeans, depths: Depths, info: Mapping[str, Flo
     heterozygosity = share * (1 - share) * depth / pairs
     noise = heterozygosity * (1 + (depth - 1) * overdispersion) / np.maximum(depth, 1)
     centre, slope = _share_against_dna(heterozygosity, ploidy, frequency, model)
-    values = (share - centre) / slope
-    return Deviations(values, values**2 - noise / slope**2, frequency * (1 - frequency))
+    values = np.where(is_arrayed, means / ploidy - frequency[:, None], (share - centre) / slope)
+    noise = np.where(is_arrayed, 0, noise / slope**2)
+    return Deviations(values, values**2 - noise, frequency * (1 - frequency))
 
 
 def _share_against_dna(

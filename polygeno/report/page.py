@@ -52,7 +52,7 @@ def write_report(
             {} if diversity is None else {"Diversity": diversity_section(DiversityTable(diversity))}
         )
         statistics = ArrayStatistics if calls.is_array else CallStatistics
-        tally = statistics(len(calls.samples), calls.parents)
+        tally = statistics(calls.is_arrayed, calls.parents)
         is_phased = "HOMP" in calls.reader.header.declared["FORMAT"]
         maps = Maps(children_of(calls) if is_phased else [])
         for chunk in calls.chunks():

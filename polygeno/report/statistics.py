@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from polygeno.core.arrays import UNKNOWN, Floats, Ints
+from polygeno.core.arrays import UNKNOWN, Bools, Floats, Ints
 from polygeno.model.kinship import KinshipSums, MarkerMeans, read_deviations
 from polygeno.report.site_view import SiteView, SiteViews
 from polygeno.vcf.called import (
@@ -81,7 +81,8 @@ class Mean:
 class CallStatistics:
     """Counts are exact; distributions and the typical sites are from random samples."""
 
-    def __init__(self, samples: int, parents: Sequence[str] = ()) -> None:
+    def __init__(self, is_arrayed: Bools, parents: Sequence[str] = ()) -> None:
+        samples, self._is_arrayed = len(is_arrayed), is_arrayed
         self.sites = self.fitted = 0
         self._parents = parents
         self.filters: Counter[str] = Counter()
@@ -107,15 +108,20 @@ class CallStatistics:
         self.ploidy = np.maximum(self.ploidy, chunk.called_ploidy().max(axis=0))
         self.depth.add(reads[fitted])
         self.missing.add(~called[fitted])
-        self.doubt.add(np.where(reads > 0, views.doubt, np.nan)[fitted])
+        has_evidence = (reads > 0) | (called & self._is_arrayed)
+        self.doubt.add(np.where(has_evidence, views.doubt, np.nan)[fitted])
         self.outliers.add(views.outlier[fitted], reads[fitted] > 0)
         within, between = _diversity(chunk, reads)
         self.hind_he.add(within[fitted], between[fitted, None])
 
-        markers = _main_alts(chunk, np.flatnonzero(fitted & (chunk.depths.alleles > 1)), reads)
+        markers = _main_alts(
+            chunk, np.flatnonzero(fitted & (chunk.depths.alleles > 1)), has_evidence
+        )
         is_common = np.abs(markers.frequency - 0.5) <= 0.5 - MIN_MINOR_FREQUENCY
         common = markers.take(is_common)
-        self.kinship.add(read_deviations(common, chunk.depths, read_model_info(chunk)))
+        self.kinship.add(
+            read_deviations(common, chunk.depths, read_model_info(chunk), self._is_arrayed)
+        )
         varies = np.isin(np.arange(len(chunk)), common.sites)
         lots = self._random.random(len(chunk))
         self.measures.offer(np.where(fitted, lots, np.nan), lambda at: measures[at].copy())
@@ -152,10 +158,10 @@ def _badness(measures: Floats) -> dict[str, Floats]:
     }
 
 
-def _main_alts(chunk: Chunk, sites: Ints, reads: Ints) -> MarkerMeans:
-    """Return the ALT allele with most reads at each of the sites, in the samples with reads."""
+def _main_alts(chunk: Chunk, sites: Ints, has_evidence: Bools) -> MarkerMeans:
+    """Return the ALT allele with most reads at each of the sites, in samples with evidence."""
     alts = np.array([main_alt(chunk, site) for site in sites.tolist()], np.int64)
-    means = np.where(reads[sites] > 0, mean_dosages(chunk)[sites, :, alts], np.nan).astype(float)
+    means = np.where(has_evidence[sites], mean_dosages(chunk)[sites, :, alts], np.nan).astype(float)
     return MarkerMeans(sites, alts, means, np.maximum(chunk.called_ploidy().max(axis=0), 1))
 
 

@@ -212,7 +212,7 @@ def run_fit(
         study, parent = run.settle_study(thresholds)
         pipeline = Pipeline(reader, Genotyper(study, thresholds, parent), run.workers, panel)
         table = table_path and files.enter_context(text_output(table_path, job.inputs))
-        lines = provenance(study, calls.command, reader.instead_of_ad)
+        lines = provenance(study, calls.command, reader)
         writer = open_writer(calls, reader, OPTIONAL_FIELDS, pipeline.tags, lines)
         sink = files.enter_context(writer)
         tally = pipeline.run(sink, bool(table), lambda done: progress.update(done, reader.progress))

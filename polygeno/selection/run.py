@@ -124,7 +124,7 @@ def select_carriers(
     """Write the table, and return the lines of the summary."""
     with closing(CalledFile(path, subset)) as calls, text_output(output, calls.inputs) as file:
         reader = ParentReader(calls, request.parent)
-        marker, track = reader.read(request.site)
+        marker, track = reader.read(request.site, request.allele)
         rows = _rows(reader, marker, track, request)
         for row in (_ChildRow._fields, *rows):
             cells = ("" if cell != cell else cell for cell in row)  # NaN is left empty

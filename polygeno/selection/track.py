@@ -88,18 +88,23 @@ class ParentReader:
         for _, own in groupby(pieces, lambda piece: piece[0]):
             yield [records for _, records in own]
 
-    def read(self, name: str) -> tuple[MarkerPhase, Track]:
-        """Find the marker of this ID or CONTIG:POS, and the sites along its contig."""
+    def read(self, name: str, allele: str) -> tuple[MarkerPhase, Track]:
+        """Find the marker of this ID or CONTIG:POS, and the sites along its contig.
+
+        Of the records of a split site, that is the one with the allele as its ALT.
+        """
         parse, found = self._calls.reader.parse, None
         for batches in self._by_contig():
-            for record in chain(*batches):
-                if name not in chain(*names_by_alt(record.outline())):
-                    continue
-                if found:
-                    raise PolygenoError(f"several records match {name!r}; give one's ID or place")
+            named = [r for r in chain(*batches) if name in chain(*names_by_alt(r.outline()))]
+            named = [r for r in named if allele.upper() in r.variant().alleles[1:]] or named
+            if len(named) + bool(found) > 1:
+                raise PolygenoError(
+                    f"several records match {name!r}; give one's ID or place, or its --allele"
+                )
+            if named:
                 tracks = (self._track(parse(batch)) for batch in batches)
                 track = Track._make(map(np.concatenate, zip(*tracks, strict=True)))
-                found = self._marker(parse([record]), 0, name), track
+                found = self._marker(parse(named), 0, name), track
         if not found:
             raise PolygenoError(
                 f"{self._calls.name} has no site {name!r}; give an ID or CONTIG:POS"

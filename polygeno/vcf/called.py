@@ -41,6 +41,12 @@ class CalledFile:
         has_reads = "AD" in declared["FORMAT"] or "BIAS" in declared["INFO"]
         return "GT" in declared["FORMAT"] and not has_reads
 
+    @property
+    def is_arrayed(self) -> Bools:
+        """Whether `fit` called each sample from an array, and not from reads."""
+        named = self._listed("from_array", self._recorded("from_array", []), str)
+        return np.isin(self.samples, named)
+
     def require(self, kind: str, tag: str) -> None:
         """Refuse a file that lacks one of our INFO or FORMAT fields, such as the input of `fit`."""
         if tag not in self.reader.header.declared[kind]:

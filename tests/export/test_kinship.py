@@ -77,7 +77,7 @@ def test_depth_free_kinship_is_that_of_the_true_dosages(tmp_path, ploidies, inbr
         pairs = np.triu(np.outer(half, half), 1)
         assert np.polyfit(truth[pairs], matrix[pairs], 1)[0] == pytest.approx(1, abs=0.08)
     with closing(CalledFile(str(path))) as calls:
-        tally = CallStatistics(SAMPLES)
+        tally = CallStatistics(np.zeros(SAMPLES, bool))
         for chunk in calls.chunks():
             tally.add(chunk)
     first = np.abs(principal_components(tally.kinship).scores[:, 0])

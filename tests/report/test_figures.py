@@ -46,7 +46,7 @@ def panel(tmp_path_factory):
 
 def tally_of(path):
     with closing(CalledFile(path)) as calls:
-        tally = CallStatistics(len(calls.samples))
+        tally = CallStatistics(calls.is_arrayed)
         for chunk in calls.chunks():
             tally.add(chunk)
     return tally

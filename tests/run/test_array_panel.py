@@ -70,6 +70,8 @@ def test_phased_parents_give_their_children_every_marker(programme, followed):
     assert real < 0.06
     assert 0.6 < predicted / real < 2
     assert learned_error(said) < 0.004
+    varies = np.array([info_of(record)["VARP"] for record in records], float)
+    assert varies[programme.dosage.std(axis=1) > 0].min() > 0.99
     # The homologs keep the panel's order.
     assert [info_of(record)["PHAP"] for record in records] == [
         ",".join("|".join(map(str, parent)) for parent in site) for site in programme.alleles
@@ -151,7 +153,12 @@ def test_each_alt_of_an_arrays_site_is_followed(tmp_path, programme):
     is_third[~HIDDEN] = False
     alleles = programme.alleles * (1 + is_third)
     alleles[0, 0, alleles[0, 0].argmin()] = 2
-    records = run(programme, write_array(tmp_path / "a.vcf", alleles, alts="G,T"), *FOLLOW)[0]
+    calls = tmp_path / "calls.vcf"
+    run(programme, write_array(tmp_path / "a.vcf", alleles, alts="G,T"), *FOLLOW, "-o", calls)
+    site = next(s for s in range(100, SITES) if sorted(alleles[s, 1])[2:] == [1, 2])
+    said = invoke("select", calls, "--parent", "B", "--site", f"m{site}", "--allele", "T").stderr
+    assert f"{(site + 1) * STEP}: {alleles[site, 1].argmax() + 1};" in said
+    records = read_rows(calls)[1]
     assert records[0][2:5] == ["m0", "A", "G,T"]
     assert records[1][2] == "m1"
     sites = np.array([int(record[2][1:]) for record in records[1:]])

@@ -87,6 +87,11 @@ def test_many_arrayed_samples_are_called_and_leave_the_others_calibrated(tmp_pat
     assert 0.8 < (1 - found.max(axis=2).mean()) / wrong < 1.25
     with pysam.VariantFile(calls) as written:
         assert next(written).samples["a0"]["AD"] == (None,)
+    table = invoke("export", calls, "--format", "kinship-depth-free").stdout.splitlines()[1:]
+    kinship = np.array([line.split("\t")[1:] for line in table], float)
+    across = np.cov(truth.T - truth.mean(axis=1))[:120, 120:]
+    assert np.corrcoef(kinship[:120, 120:].ravel(), across.ravel())[0, 1] > 0.8
+    assert np.diag(kinship)[:120].mean() == pytest.approx(1, abs=0.1)
     with pytest.raises(PolygenoError, match="'a0' has ploidy 6, but a GT of 4"):
         invoke("fit", merged, "--ploidy", 6, "--model", "hw", "--no-learn", "-o", calls)
 

@@ -25,6 +25,7 @@ from polygeno.core.count_limits import NO_LIMITS, CountLimits
 from polygeno.core.panel_calls import SITE_FILTERS
 from polygeno.model.calling.caller import Caller
 from polygeno.model.calling.estimates import HIGH_PMIS
+from polygeno.model.calling.statistics import chance_of_variation
 from polygeno.model.fitting.chunks import ChunkFitter, Fitted
 from polygeno.model.fitting.engine import SiteFits
 from polygeno.model.genotypes import allele_copies
@@ -307,6 +308,10 @@ class PanelCaller:
         for field, values in ((IMPUTED, 1.0), (ACCURACY, np.clip(1 - left / spread, 0, 1))):
             calls.info.setdefault(field.id, np.full(len(calls.status), np.nan))[records] = values
         calls.info["AF"][rows[imputed]] = copies / ploidy.sum()
+        everyone = np.ones((len(records), len(ploidy)), bool)
+        calls.info["VARP"][records] = chance_of_variation(
+            fits.posterior[imputed][..., individuals], count, ploidy, everyone
+        )
         calls.info["PMIS"][records], calls.info["LL"][records] = wrong, np.nan
         if self.thresholds.max_pmis is not None:
             calls.filters[HIGH_PMIS.id][records] = wrong > self.thresholds.max_pmis

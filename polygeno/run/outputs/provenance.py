@@ -9,6 +9,7 @@ from polygeno.core.version import __version__
 from polygeno.model.learning.parentage import suspects
 from polygeno.model.priors.families.structure import Families
 from polygeno.run.study import Study
+from polygeno.vcf.read.reader import VcfReader
 
 
 def _learned(study: Study) -> dict[str, object]:
@@ -76,8 +77,8 @@ def _contig_copies(cohort: Cohort) -> dict[str, object]:
     }
 
 
-def provenance(study: Study, command: str, depth_field: str | None) -> list[tuple[str, str]]:
-    """Return the header's keys and values. `depth_field` is any that replaced AD."""
+def provenance(study: Study, command: str, reader: VcfReader) -> list[tuple[str, str]]:
+    """Return the header's keys and values."""
     cohort = study.cohort
     names = (cohort.names[individual] for individual in cohort.individual.tolist())
     samples = list(zip(cohort.samples, names, cohort.blank.tolist(), strict=True))
@@ -89,10 +90,11 @@ def provenance(study: Study, command: str, depth_field: str | None) -> list[tupl
         "children": lists_children and _children(cohort),
         "individuals": {own: name for own, name, blank in samples if name != own and not blank},
         "blanks": [own for own, _, blank in samples if blank],
+        "from_array": reader.is_arrayed.any() and reader.arrayed_samples(),
         "contig_copies": cohort.contig_copies and _contig_copies(cohort),
         "suspects": _suspects(study),
     }
     lines = [("version", __version__), ("command", command)]
     lines += [(key, json.dumps(value)) for key, value in as_json.items() if value]
-    lines += [("depth_field", depth_field)] if depth_field else []
+    lines += [("depth_field", reader.instead_of_ad)] if reader.instead_of_ad else []
     return [(f"polygeno_{key}", value) for key, value in lines]
