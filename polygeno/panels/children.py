@@ -1,18 +1,21 @@
 """`fit --panel --linkage` with parents in the panel: their children get priors and a phase."""
 
 import zlib
+from functools import lru_cache
 
 import numpy as np
 
 from polygeno.core.arrays import UNKNOWN, Bools, Calls, Floats32, Ints, Status
 from polygeno.core.limits import CHUNK_SITES
 from polygeno.core.mapping import Map
+from polygeno.core.sites import SiteChunk
 from polygeno.core.unplaced import UNPLACED_CONTIG
 from polygeno.linkage.families.phase_calls import PhaseFields, write_phase_fields
 from polygeno.linkage.haplotypes.screening import loci_of
-from polygeno.linkage.reference.descent import PanelMarkers, ParentFollower
+from polygeno.linkage.reference.descent import Descent, PanelMarkers, ParentFollower
 from polygeno.linkage.reference.haplotypes import given_phase
-from polygeno.model.reference.fitter import PanelFitter
+from polygeno.model.reference.fitter import PanelFitter, reads_in_panel_order
+from polygeno.model.reference.sites import sites_from_reads
 from polygeno.panels.site_match import SiteMatch
 from polygeno.panels.store import HAS_TWO, POSITION, ROW, WANTED, PanelStore
 
@@ -70,6 +73,7 @@ class PanelChildren:
     def __init__(self, store: PanelStore, fitter: PanelFitter, follower: ParentFollower) -> None:
         self._store, self._fitter, self._follower = store, fitter, follower
         self._phase_type: np.dtype | None = None
+        self._descent_of = lru_cache(maxsize=2)(store.kept)
 
     def follow(self, map_: Map, give_priors: bool, keep_phase: bool) -> list[float]:
         """Go through the contigs.
@@ -90,6 +94,8 @@ class PanelChildren:
             descent = self._follower.follow(contig.markers(anchors), first, seed)
             if descent is None:
                 return None
+            if keep_phase and self._fitter.is_array:
+                self._store.keep(name, descent)
             for has_reads in (True, False):
                 alike = contig.has_reads == has_reads
                 for sites in _in_chunks(np.flatnonzero(alike & contig.wanted)):
@@ -139,3 +145,23 @@ class PanelChildren:
         every_homolog = 2**pedigree.cohort.ploidy - 1
         phase.alt_bits[is_swapped] ^= every_homolog
         write_phase_fields(calls, np.array([*pairs])[is_phased], pedigree, phase)
+
+    def write_other_phases(self, calls: Calls, chunk: SiteChunk, is_lacking: Bools) -> None:
+        """Phase the sites that an array lacks, such as a trait's marker, on the same homologs."""
+        fitter, pedigree, contigs = self._fitter, self._follower.pedigree, np.array(chunk.contigs)
+        is_usable = is_lacking & (chunk.depths.alleles == 2) & (calls.status == Status.FITTED)
+        for contig in dict.fromkeys(contigs[is_usable].tolist()):
+            descent: Descent | None = self._descent_of(contig)
+            if descent is None:
+                continue
+            records = np.flatnonzero(is_usable & (contigs == contig))
+            reads, _ = reads_in_panel_order(chunk.depths, fitter.cohort, records, np.arange(2))
+            unphased = np.full((len(records), len(fitter.parent_ploidy)), UNKNOWN)
+            sites = sites_from_reads(reads, fitter.pedigree)
+            markers = PanelMarkers(chunk.positions[records], sites, reads, unphased)
+            phase = self._follower.call(markers, descent)[1]
+            write_phase_fields(calls, records, pedigree, phase)
+            # The site's own fit could not tell a parent from its mate.
+            columns = np.flatnonzero(np.isin(fitter.pedigree.parents, pedigree.phased))
+            dosage = np.bitwise_count(phase.alt_bits[:, pedigree.phased])
+            calls.info["PDS"][records[:, None], columns] = dosage

@@ -4,6 +4,7 @@ Rows are numbered in the order of the panel's file. Where that has split a site,
 holds the site whole.
 """
 
+import pickle
 import sqlite3
 import threading
 from collections.abc import Iterable, Iterator, Sequence
@@ -37,6 +38,7 @@ create index by_place on sites (contig, position);
 create table anchors (
     contig text, position integer, row integer, primary key (contig, position, row)
 ) without rowid;
+create table objects (name text primary key, data blob);
 create table names (name text, row integer, primary key (name, row)) without rowid;
 """ + "".join(
     f"create table {table} (row integer primary key, data blob);" for table in get_args(Table)
@@ -131,6 +133,14 @@ class PanelStore:
         values = self.get("digests", rows, (int(ends[-1]),), np.float32)
         parts = zip(np.split(values, ends[1:-1], axis=1), shapes, strict=True)
         return PanelSites._make(part.reshape(len(rows), *shape) for part, shape in parts)
+
+    def keep(self, name: str, value: object) -> None:
+        """Put something that is too large to stay in memory under a name."""
+        self._run("insert into objects values (?, ?)", (name, pickle.dumps(value)))
+
+    def kept(self, name: str) -> Any:
+        found = self._run("select data from objects where name = ?", (name,))
+        return pickle.loads(found[0][0]) if found else None
 
     def given_phases(self, rows: Sequence[int], members: int) -> GivenPhases:
         return self.get("given_phase", rows, (members, 2), np.int32)

@@ -172,6 +172,28 @@ def test_each_alt_of_an_arrays_site_is_followed(tmp_path, programme):
     assert error(records[1:], (held == alt[:, None, None, None]).sum((2, 3)))[0] < 0.05
 
 
+def test_markers_that_the_array_lacks_are_phased_on_its_homologs(tmp_path, programme, array):
+    lacking, calls = range(10, SITES, 4 * EVERY), tmp_path / "calls.vcf"
+    dropped = {f"m{site}" for site in lacking}
+    lines = [line for line in array.read_text().splitlines() if dropped.isdisjoint(line.split())]
+    (tmp_path / "array.vcf").write_text("\n".join(lines) + "\n")
+    run(programme, tmp_path / "array.vcf", *FOLLOW, "-o", calls)
+    infos = [info_of(read_rows(calls)[1][site]) for site in lacking]
+    found = np.array([[p.split("|") for p in info["PHAP"].split(",")] for info in infos], int)
+    is_right = (found == programme.alleles[lacking]).all(axis=2)
+    is_sure = np.array([info["PHQ"].split(",") for info in infos], int) >= 13
+    assert is_sure.mean() > 0.6
+    assert is_right[is_sure].mean() > 0.95
+    assert [info["PDS"] for info in infos] == [",".join(map(str, d)) for d in found.sum(axis=2)]
+    at = np.flatnonzero(is_sure[:, 1] & (found[:, 1].sum(axis=1) == 1))[0]
+    table = invoke("select", calls, "--parent", "B", "--site", f"m{lacking[at]}").stdout
+    carriers = [int(row.split()[0][1:]) for row in table.splitlines() if "\tcarrier" in row]
+    has_it = programme.homologs[lacking[at]] == programme.alleles[lacking[at], 1].argmax()
+    true = np.flatnonzero((has_it.any(axis=2) & (programme.couples == 1)).any(axis=1))
+    assert set(carriers) <= set(true)
+    assert len(carriers) > len(true) / 2
+
+
 def test_one_seedling_is_enough(programme, array):
     records = run(programme, array, *FOLLOW, "-s", "s3")[0]
     assert error(records, programme.dosage[:, [3]], HIDDEN)[0] < 0.15

@@ -156,12 +156,14 @@ class ParentFollower:
         pedigree, homologs, position = self.pedigree, descent.homologs, markers.position
         terms = self._terms(markers, self._trials(markers), descent.error)
         alone = self._fitter.priors(markers.sites)[..., pedigree.children]
+        morgans = _on_the_map(homologs, position)
         if markers.reads.any():
             found = infer(pedigree, homologs, terms, position)
-            beliefs = _beliefs_at(pedigree, homologs, found.morgans)
+            has_moved = found.morgans != np.interp(position, homologs.position, homologs.morgans)
+            beliefs = _beliefs_at(pedigree, homologs, np.where(has_moved, found.morgans, morgans))
             unlinked = tuning.LEAST_LIKELIHOOD
         else:
-            beliefs = _beliefs_at(pedigree, homologs, _on_the_map(homologs, position))
+            beliefs = _beliefs_at(pedigree, homologs, morgans)
             found = _without_reads(pedigree, homologs, terms, position, beliefs)
             # No reads can show that such a site is out of order, but it is as often as others.
             unlinked = float(homologs.departures.site_classes @ [*tuning.UNLINKED_SHARES, 1])

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polygeno.core.arrays import UNKNOWN, Bools, Cohort, Floats, Floats32, Ints
-from polygeno.core.panel_calls import PanelCalls
+from polygeno.core.arrays import UNKNOWN, Bools, Cohort, Floats, Floats32, Ints, Ints32
+from polygeno.core.panel_calls import SITE_FILTERS, PanelCalls
 from polygeno.model.fitting.fitter import SiteFitter
 from polygeno.model.genotypes import count_genotypes
 from polygeno.model.learned import Learned
@@ -64,6 +64,16 @@ class PanelSites(NamedTuple):
     relabelling: Floats32  # [site, 2] the chances that all dosages are one less, and one more
     label_probability: Floats32  # [site]
     filters: Floats32  # [site, one of SITE_FILTERS] 0 or 1
+
+
+def sites_from_reads(reads: Ints32, cohort: Cohort) -> PanelSites:
+    """Stand in for sites that an array lacks, by the frequency in reads[site, 2, individual]."""
+    count, totals = len(reads), reads.sum(axis=2) + 0.5
+    frequency = totals / totals.sum(axis=1, keepdims=True)
+    priors = population_priors({}, frequency, np.unique(cohort.ploidy))
+    shapes = (priors.shape[1], len(cohort.parents)), (2,), (2,), (), (len(SITE_FILTERS),)
+    unknown = (np.zeros((count, *shape), np.float32) for shape in shapes)
+    return PanelSites(np.zeros((count, 0), np.float32), priors, *unknown)
 
 
 def _logits(rates: Floats) -> Floats:

@@ -126,6 +126,8 @@ class PanelGenotyper:
             usual = self._usual.call(chunk, self._usual.fit(chunk, only=lacking))
             sites = np.flatnonzero(lacking)
             calls = overlay(calls, sites, usual, sites)
+        if self._children:
+            self._children.write_other_phases(calls, usable, lacking)
         return CalledChunk(chunk, calls, tally)
 
     def _with_parts(self, calls: Calls, joined: list[JoinedSite]) -> Calls:
