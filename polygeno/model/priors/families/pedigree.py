@@ -30,6 +30,8 @@ from polygeno.model.reads.units import Tables, Units
 # Share of offspring whose dosage is uniform, whatever their parents'. It is updog's.
 STRAY = 0.001
 _MAX_ROUNDS = 40
+# A family is left alone until its parents' chances have moved by this much.
+_SETTLED = 1e-4
 _TINY = 1e-100
 
 
@@ -57,9 +59,13 @@ class PedigreeBeliefs(NamedTuple):
     support: Floats  # [family, pair] of all its childless children, scaled
     belief: Floats  # [family, pair]
     own: Floats  # [parent, dosage] prior × likelihood
+    posterior: Floats  # [parent, dosage] that times all the messages to it
+    drift: Floats  # [parent] how far its posterior has moved, in all
+    drift_seen: Floats  # [edge] what that was when the family was last updated
+    log_term: Floats  # [family] of the Bethe sum
     to_parent: Floats  # [edge, dosage]
     to_family: Floats  # [edge, dosage]
-    through: Floats  # [edge, pair] what that edge says of each pair
+    through: Floats  # [edge, pair] what a child's edge says of each pair
     scratch: Floats  # [row, dosage]
     distinct: Ints  # [pair] scratch
     free: Floats32  # [1, dosage] a shape that no pair need give; scratch
@@ -100,8 +106,9 @@ def _rescale(values: Floats) -> float:
     total = 1e-300
     for i in range(len(values)):
         total += values[i]
+    scale = 1 / total
     for i in range(len(values)):
-        values[i] = values[i] / total + _TINY
+        values[i] = values[i] * scale + _TINY
     return total
 
 
@@ -133,73 +140,113 @@ def _weigh_pairs(
 
 
 @subroutine
-def _gather(graph: Graph, to_parent: Floats, parent: int, skip: int, out: Floats) -> float:
-    """Multiply `out` by a parent's messages but for edge `skip`; rescale; return the log sum."""
+def _gather(graph: Graph, to_parent: Floats, parent: int, out: Floats) -> float:
+    """Multiply `out` by all the messages to a parent, rescale it, and return the log of its sum."""
     log_total = 0.0
     for i in range(graph.parent_edge_start[parent], graph.parent_edge_start[parent + 1]):
-        if graph.parent_edges[i] != skip:
-            for dosage in range(len(out)):
-                out[dosage] *= to_parent[graph.parent_edges[i], dosage]
-            total = _rescale(out)
-            if skip < 0:
-                log_total += math.log(total)
+        for dosage in range(len(out)):
+            out[dosage] *= to_parent[graph.parent_edges[i], dosage]
+        log_total += math.log(_rescale(out))
     return log_total
 
 
 @subroutine
-def _update_family(graph: Graph, beliefs: PedigreeBeliefs, family: int) -> tuple[float, float]:
-    """Renew a family's belief and messages; return its term of the Bethe sum and the change."""
+def _send(graph: Graph, beliefs: PedigreeBeliefs, edge: int, message: Floats) -> float:
+    """Replace the message to an edge's parent; return how well it agrees with the one back."""
+    parent, overlap, change = graph.edge_parent[edge], 1e-300, 0.0
+    _rescale(message)
+    for dosage in range(len(message)):
+        beliefs.to_parent[edge, dosage] = message[dosage]
+        overlap += message[dosage] * beliefs.to_family[edge, dosage]
+    for dosage in range(len(message)):
+        posterior = message[dosage] * beliefs.to_family[edge, dosage] / overlap
+        change = max(change, abs(posterior - beliefs.posterior[parent, dosage]))
+        beliefs.posterior[parent, dosage] = posterior
+    beliefs.drift[parent] += change
+    beliefs.drift_seen[edge] = beliefs.drift[parent]
+    return overlap
+
+
+@subroutine
+def _update_family(graph: Graph, beliefs: PedigreeBeliefs, family: int) -> float:
+    """Renew a family's belief and messages, and return its term of the Bethe sum."""
     first, last = graph.edge_start[family], graph.edge_start[family + 1]
     first_child = first + 2 - graph.selfed[family]
-    belief, offspring = beliefs.belief[family, : graph.pairs[family]], graph.offspring[family]
-    stray = STRAY / graph.child_dosages[family]
+    belief, chances = beliefs.belief[family, : graph.pairs[family]], beliefs.chances[family]
+    for edge in range(first, last):
+        parent, total = graph.edge_parent[edge], 1e-300
+        message = beliefs.to_family[edge, : graph.dosages[parent]]
+        for dosage in range(len(message)):
+            message[dosage] = beliefs.posterior[parent, dosage] / beliefs.to_parent[edge, dosage]
+            total += message[dosage]
+        for dosage in range(len(message)):
+            message[dosage] /= total
+
+    log_total, child = 0.0, beliefs.scratch[0, : graph.child_dosages[family]]
     for pair in range(len(belief)):
         belief[pair] = beliefs.support[family, pair]
-    log_total = 0.0
-    for edge in range(first, last):
-        parent = graph.edge_parent[edge]
-        message, through = beliefs.to_family[edge, : graph.dosages[parent]], beliefs.through[edge]
-        for dosage in range(len(message)):
-            message[dosage] = beliefs.own[parent, dosage]
-        _gather(graph, beliefs.to_parent, parent, edge, message)
-        total = 1e-300
+    for edge in range(first_child, last):
         for pair in range(len(belief)):
-            if edge < first_child:
-                through[pair] = message[split_pair(graph, family, pair)[edge - first]]
-            else:
-                through[pair] = 0.0
-                for dosage in range(len(message)):
-                    through[pair] += (stray + (1 - STRAY) * offspring[pair, dosage]) * message[
-                        dosage
-                    ]
-            belief[pair] *= through[pair]
-            total += belief[pair]
-        for pair in range(len(belief)):
-            belief[pair] /= total
-        log_total += math.log(total)
-    change = 0.0
-    for edge in range(first, last):
-        message = beliefs.scratch[0, : graph.dosages[graph.edge_parent[edge]]]
-        for dosage in range(len(message)):
-            message[dosage] = 0.0
+            through = 0.0
+            for dosage in range(len(child)):
+                through += chances[pair, dosage] * beliefs.to_family[edge, dosage]
+            beliefs.through[edge, pair] = through
+            belief[pair] *= through
+        log_total += math.log(_rescale(belief))
+
+    of_mother, of_father = beliefs.to_family[first], beliefs.to_family[first_child - 1]
+    to_mother = beliefs.scratch[1, : graph.dosages[graph.edge_parent[first]]]
+    to_father = beliefs.scratch[2, : len(belief) // len(to_mother)]
+    for father in range(len(to_father)):
+        to_father[father] = 0.0
+    for mother in range(len(to_mother)):
+        row, summed = belief[mother * len(to_father) :], 0.0
+        for father in range(len(to_father)):
+            mate = 1.0 if graph.selfed[family] else of_father[father]
+            summed += row[father] * mate
+            to_father[father] += row[father] * of_mother[mother]
+            row[father] *= of_mother[mother] * mate
+        to_mother[mother] = summed
+    log_total += math.log(_rescale(belief) / _send(graph, beliefs, first, to_mother))
+    if not graph.selfed[family]:
+        log_total -= math.log(_send(graph, beliefs, first + 1, to_father))
+
+    for edge in range(first_child, last):
+        for dosage in range(len(child)):
+            child[dosage] = 0.0
         for pair in range(len(belief)):
             rest = belief[pair] / beliefs.through[edge, pair]
-            if edge < first_child:
-                message[split_pair(graph, family, pair)[edge - first]] += rest
-            else:
-                for dosage in range(len(message)):
-                    message[dosage] += rest * (stray + (1 - STRAY) * offspring[pair, dosage])
-        _rescale(message)
-        overlap = before = 1e-300
-        for dosage in range(len(message)):
-            overlap += message[dosage] * beliefs.to_family[edge, dosage]
-            before += beliefs.to_parent[edge, dosage] * beliefs.to_family[edge, dosage]
-        for dosage in range(len(message)):
-            moved = message[dosage] / overlap - beliefs.to_parent[edge, dosage] / before
-            change = max(change, abs(moved) * beliefs.to_family[edge, dosage])
-            beliefs.to_parent[edge, dosage] = message[dosage]
-        log_total -= math.log(overlap)
-    return log_total, change
+            for dosage in range(len(child)):
+                child[dosage] += rest * chances[pair, dosage]
+        log_total -= math.log(_send(graph, beliefs, edge, child))
+    return log_total
+
+
+@subroutine
+def _propagate(graph: Graph, beliefs: PedigreeBeliefs) -> float:
+    """Sweep back and forth over the families whose parents have changed; sum their terms."""
+    for edge in range(len(graph.edge_parent)):
+        beliefs.drift_seen[edge] = -math.inf
+        for dosage in range(beliefs.to_parent.shape[1]):
+            beliefs.to_parent[edge, dosage] = 1.0
+    families = len(graph.pairs)
+    for turn in range(_MAX_ROUNDS):
+        has_settled = True
+        for i in range(families):
+            family, unseen = families - 1 - i if turn % 2 else i, 0.0
+            for edge in range(graph.edge_start[family], graph.edge_start[family + 1]):
+                unseen += beliefs.drift[graph.edge_parent[edge]] - beliefs.drift_seen[edge]
+            if unseen > _SETTLED:
+                beliefs.log_term[family], has_settled = (
+                    _update_family(graph, beliefs, family),
+                    False,
+                )
+        if has_settled:
+            break
+    log_families = 0.0
+    for family in range(families):
+        log_families += beliefs.log_term[family]
+    return log_families
 
 
 @inlined
@@ -219,37 +266,27 @@ def fill_pedigree(pedigree: PedigreePrior, units: Units, x: Floats, tables: Tabl
             reads = (1 - outliers) * tables.likelihood[dosage, unit]
             reads += outliers * tables.outlier_likelihood[unit]
             beliefs.own[parent, dosage] = tables.prior[dosage, unit] * reads
+            beliefs.posterior[parent, dosage] = beliefs.own[parent, dosage]
+        beliefs.drift[parent] = 0.0
     log_likelihood = _weigh_pairs(graph, beliefs, units, outliers, tables)
-
-    for edge in range(len(graph.edge_parent)):
-        for dosage in range(beliefs.to_parent.shape[1]):
-            beliefs.to_parent[edge, dosage] = 1.0
-    families, log_families = len(graph.pairs), 0.0
-    for turn in range(_MAX_ROUNDS if families > 1 else 1):
-        log_families = change = 0.0
-        for i in range(families):
-            term, moved = _update_family(graph, beliefs, families - 1 - i if turn % 2 else i)
-            log_families += term
-            change = max(change, moved)
-        if change < 1e-4:
-            break
+    log_likelihood += _propagate(graph, beliefs)
 
     for parent in range(len(graph.group)):
         unit = units.group_start[graph.group[parent]]
         others = beliefs.scratch[0, : graph.dosages[parent]]
         for dosage in range(len(others)):
             others[dosage] = beliefs.own[parent, dosage]
-        log_likelihood += _gather(graph, beliefs.to_parent, parent, -1, others)
+        log_likelihood += _gather(graph, beliefs.to_parent, parent, others)
         for dosage in range(len(others)):
             others[dosage] = tables.prior[dosage, unit]
-        _gather(graph, beliefs.to_parent, parent, -1, others)
+        _gather(graph, beliefs.to_parent, parent, others)
         for dosage in range(len(others)):
             tables.prior[dosage, unit] = others[dosage]
-    for family in range(families):
+    for family in range(len(graph.pairs)):
         belief = beliefs.belief[family, : graph.pairs[family]]
         children = child_units(graph, units, family, outliers)
         fill_from_shapes(beliefs.chances[family], belief, children, tables)
-    return log_likelihood + log_families
+    return log_likelihood
 
 
 @subroutine

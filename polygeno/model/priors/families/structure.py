@@ -206,17 +206,21 @@ class Families:
 
 def allocate_beliefs(graph: Graph, layout: Layout) -> PedigreeBeliefs:
     families, pairs, _ = graph.offspring.shape
-    edges, dosages = len(graph.edge_parent), layout.copies.shape[1]
+    parents, edges, dosages = len(graph.group), len(graph.edge_parent), layout.copies.shape[1]
     return PedigreeBeliefs(
-        np.zeros(graph.offspring.shape, np.float32),
-        np.zeros((families, pairs)),
-        np.zeros((families, pairs)),
-        np.zeros((len(graph.group), dosages)),
-        np.zeros((edges, dosages)),
-        np.zeros((edges, dosages)),
-        np.zeros((edges, pairs)),
-        np.zeros((1, dosages)),
-        np.zeros(pairs, np.int64),
-        np.zeros((1, dosages), np.float32),
-        np.zeros(2 << (families - 1).bit_length()),
+        chances=np.zeros(graph.offspring.shape, np.float32),
+        support=np.zeros((families, pairs)),
+        belief=np.zeros((families, pairs)),
+        own=np.zeros((parents, dosages)),
+        posterior=np.zeros((parents, dosages)),
+        drift=np.zeros(parents),
+        drift_seen=np.zeros(edges),
+        log_term=np.zeros(families),
+        to_parent=np.zeros((edges, dosages)),
+        to_family=np.zeros((edges, dosages)),
+        through=np.zeros((edges, pairs)),
+        scratch=np.zeros((3, dosages)),
+        distinct=np.zeros(pairs, np.int64),
+        free=np.zeros((1, dosages), np.float32),
+        ranks=np.zeros(2 << (families - 1).bit_length()),
     )
