@@ -76,11 +76,12 @@ def mend_joins(
     anchors, parents, any_wrong = _tested(morgans), len(pedigree.phased), False
     shape = len(anchors), parents
     joins = Joins(anchors, np.zeros(shape), np.zeros(shape, bool))
+    at_joins = arriving[anchors], posterior[anchors]
     for parent in np.setdiff1d(range(parents), () if given is None else given).tolist():
         orders = reorderings(pedigree.ploidy[parent])
         swaps = orders[: comb(pedigree.ploidy[parent], 2)]
-        before = _of_parent(arriving[anchors], pedigree, parent)
-        ratio = _of_parent(posterior[anchors], pedigree, parent) / before
+        before, ratio = (_of_parent(beliefs, pedigree, parent) for beliefs in at_joins)
+        ratio /= before
         log_odds = _log_odds(before, ratio, swaps)
         after = ratio * stationary[parent, : swaps.shape[1]]
         after /= after.sum(axis=2, keepdims=True)

@@ -4,6 +4,8 @@ A duplicated or deleted copy, or reads with the wrong labels, break Mendel's rul
 with a homolog. So the children's dosages are regressed on their copies of each homolog.
 """
 
+from itertools import pairwise
+
 import numpy as np
 
 from polygeno.core.arrays import Floats, Floats32
@@ -13,16 +15,19 @@ from polygeno.linkage.families.gametes import homolog_copies
 from polygeno.linkage.families.pedigree import Kindred
 from polygeno.linkage.relatedness.axes import leave_one_out, tilted
 
+# A regression costs the cube of its homologs, so it takes no more families than this.
+_FAMILIES_AT_ONCE = 16
 
-def _homolog_axes(pedigree: Kindred, belief: Floats32) -> Floats:
+
+def _homolog_axes(pedigree: Kindred, belief: Floats32, children: slice) -> Floats:
     """Return expected copies[child, homolog of any parent] from belief[side, state, child].
 
     The copies are centred, and scaled so that known homologs explain all that may be explained.
     """
-    parents = pedigree.matings.parents[pedigree.family].T
-    columns = []
-    for parent, ploidy in enumerate(pedigree.ploidy[: len(pedigree.phased)].tolist()):
-        copies = homolog_copies(ploidy, True)
+    parents, belief = pedigree.matings.parents[pedigree.family[children]].T, belief[..., children]
+    columns = [np.zeros((parents.shape[1], 0))]
+    for parent in np.unique(parents[parents < len(pedigree.phased)]):
+        copies = homolog_copies(int(pedigree.ploidy[parent]), True)
         own = (belief[:, : len(copies)] * (parents == parent)[:, None]).sum(axis=0).T @ copies
         columns.append(own - own.mean(axis=1, keepdims=True))
     variance = pedigree.ploidy[parents].sum(axis=0) / 4
@@ -41,8 +46,10 @@ def loose_priors(
     shift = (new_mean - mean) / np.sqrt(variance)
     reliability = np.clip(1 - new_variance / variance, 0, tuning.MOST_EXPLAINED)
     predicted, explained = np.zeros((2, *shift.shape))
+    firsts = range(0, pedigree.family[-1] + 1 + _FAMILIES_AT_ONCE, _FAMILIES_AT_ONCE)
+    groups = [slice(*ends) for ends in pairwise(pedigree.family.searchsorted(firsts))]
     for site, belief in enumerate(pedigree.from_lanes(beliefs)):
-        predicted[site], explained[site] = leave_one_out(
-            shift[site, None], reliability[site, None], _homolog_axes(pedigree, belief)
-        )
+        for children in groups:
+            own, axes = np.s_[site : site + 1, children], _homolog_axes(pedigree, belief, children)
+            predicted[own], explained[own] = leave_one_out(shift[own], reliability[own], axes)
     return tilted(prior, predicted, explained)
