@@ -187,7 +187,7 @@ SETTLING_GAMETES = 40
 # The chance that a gamete's allele is not that of the homolog it copies. (flat)
 MUTATION = 0.0002
 # A hexaploid's gamete has 216 ordered states, where a tetraploid's has 16. (bound)
-MOST_PEELED_PLOIDY = 4
+MOST_PEELED_PLOIDY = 6
 # A segment is peeled from so many random starts, in so many passes each. (bound)
 PEELINGS, PEELING_PASSES = 2, 8
 # The first passes ignore the sites ahead. With none such, a single fit to a simulated pedigree had

@@ -8,27 +8,39 @@ from linkage_kit import cells_of, fit, info_of, kindred, score, simulate
 from scipy.stats import binom, hypergeom
 
 from polygeno.linkage import tuning
-from polygeno.linkage.generations.meioses import Meioses
+from polygeno.linkage.generations.meioses import Meioses, states_of
 from polygeno.linkage.generations.model import blended
 from polygeno.linkage.generations.peeling import Peeling
 
 
-def test_with_one_informative_site_a_trio_is_peeled_as_by_enumeration(monkeypatch):
+@pytest.mark.parametrize("ploidy", [2, 4, 6])
+def test_with_one_informative_site_a_trio_is_peeled_as_by_enumeration(monkeypatch, ploidy):
     for name in ("REDUCTION", "FOREIGN_SHARE", "MUTATION", "LEAST_LIKELIHOOD"):
         monkeypatch.setattr(tuning, name, 1e-7)
-    meioses = Meioses(kindred([4, 4], [(0, 1)]).cohort, np.array([2]))
-    random, likelihood = np.random.default_rng(0), np.ones((3, 5, 3), np.float32)
-    likelihood[1] = random.random((5, 3))
+    meioses, size = Meioses(kindred([ploidy] * 2, [(0, 1)]).cohort, np.array([2])), ploidy + 1
+    random, likelihood = np.random.default_rng(0), np.ones((3, size, 3), np.float32)
+    likelihood[1] = random.random((size, 3))
     found = Peeling(meioses, np.full(3, 0.3), np.arange(3), random).run(likelihood, 8)[1]
 
-    joint = np.zeros((5, 5, 5))
-    for mother, father, egg, pollen in product(range(5), range(5), range(3), range(3)):
-        gametes = hypergeom.pmf([egg, pollen], 4, [mother, father], 2).prod()
-        joint[mother, father, egg + pollen] += binom.pmf([mother, father], 4, 0.3).prod() * gametes
+    joint, half = np.zeros((size, size, size)), ploidy // 2
+    for *parents, egg, pollen in product(*[range(size)] * 2, *[range(half + 1)] * 2):
+        gametes = hypergeom.pmf([egg, pollen], ploidy, parents, half).prod()
+        joint[*parents, egg + pollen] += binom.pmf(parents, ploidy, 0.3).prod() * gametes
     joint *= np.einsum("m,f,c->mfc", *likelihood[1].T)
     for column, member in enumerate(meioses.members):
         expected = joint.sum(axis=tuple({0, 1, 2} - {member})) / likelihood[1, :, member]
         assert found[:, column] == pytest.approx(expected / expected.sum(), abs=1e-3)
+
+
+@pytest.mark.parametrize("ploidy", [2, 4, 6])
+def test_a_state_and_a_phase_give_the_haplotype_on_those_homologs(ploidy):
+    states = states_of(ploidy)
+    for state, homologs in enumerate(product(range(ploidy), repeat=ploidy // 2)):
+        for phase in range(2**ploidy):
+            expected = sum((phase >> homolog & 1) << bit for bit, homolog in enumerate(homologs))
+            assert (
+                states.haplotype[state, states.pattern[states.homologs[state], phase]] == expected
+            )
 
 
 def test_each_individual_gets_the_prior_that_predicts_its_reads_at_other_loci():

@@ -4,59 +4,80 @@ A *phase* is the allele on each of an individual's homologs, as the bits of a nu
 came from its mother. A gamete's *haplotype* is such a half. Its *state* names the parent's homolog
 behind each of those bits, in order, since the child passes them on. The last state is a *foreign*
 gamete, which is not that parent's at all.
+
+States that differ only in order share a *set* of homologs, whose alleles are a *pattern*. Going
+from phases to haplotypes by way of patterns spares a hexaploid four fifths of the sums.
 """
 
-from itertools import product
+from itertools import combinations, product
+from typing import NamedTuple
 
 import numpy as np
 
-from polygeno.core.arrays import Cohort, Floats, Floats32, Ints
+from polygeno.core.arrays import Cohort, Floats32, Ints
+from polygeno.jit.lanes import WIDTH
 from polygeno.linkage import tuning
 from polygeno.linkage.families.gametes import phase_alleles
+
+
+class States(NamedTuple):
+    """These are the tables of one ploidy. Only the last three have the foreign state."""
+
+    dosage: Ints  # [phase]
+    pattern: Ints  # [set, phase]
+    homologs: Ints  # [state] its set
+    haplotype: Ints  # [state, pattern]
+    mutation: Floats32  # [haplotype, haplotype] the chance that one is copied as the other
+    stationary: Floats32  # [state]
+    neighbour: Ints  # [state, change] the states that one crossover leads to
+    rate: Floats32  # [state, change] in a morgan
+
+
+def states_of(ploidy: int) -> States:
+    size = ploidy // 2
+    states, sets = (
+        list(product(range(ploidy), repeat=size)),
+        list(combinations(range(ploidy), size)),
+    )
+    # A state with a homolog twice may take any set that holds its homologs.
+    homologs = [next(i for i, own in enumerate(sets) if set(s) <= set(own)) for s in states]
+    places = [list(map(sets[own].index, s)) for s, own in zip(states, homologs, strict=True)]
+    bits, phases, haplotypes = 2 ** np.arange(size), phase_alleles(ploidy), phase_alleles(size)
+    is_copy = haplotypes[:, None] == haplotypes
+
+    doubled = np.array([len(set(state)) < size for state in states])
+    reduced, whole = tuning.REDUCTION / max(doubled.sum(), 1), 1 - tuning.REDUCTION
+    weight = np.where(doubled, reduced, whole / (~doubled).sum())
+    stationary = np.append(weight / weight.sum() * (1 - tuning.FOREIGN_SHARE), tuning.FOREIGN_SHARE)
+    is_adjacent = (np.array(states)[:, None] != states).sum(axis=2) == 1
+    neighbour = is_adjacent.nonzero()[1].reshape(len(states), -1)
+    rate = np.minimum(1, weight[neighbour] / weight[:, None]) / size
+    return States(
+        dosage=phases.sum(axis=1).astype(np.int64),
+        pattern=np.ascontiguousarray((phases[:, sets] @ bits).T),
+        homologs=np.array(homologs),
+        haplotype=np.ascontiguousarray((haplotypes[:, places] @ bits).T),
+        mutation=np.where(is_copy, 1 - tuning.MUTATION, tuning.MUTATION).prod(2, np.float32),
+        stationary=stationary.astype(np.float32),
+        neighbour=np.pad(neighbour, [(0, 1), (0, 0)]),
+        rate=np.pad(rate, [(0, 1), (0, 0)]).astype(np.float32),
+    )
 
 
 class Meioses:
     """This holds some children and their parents, which all have one even ploidy.
 
-    The children come first among the `members`. All eggs come before all pollen, by child.
+    Each of the `members` has a `column` among blocks of lanes. The children's blocks come first.
     """
 
     def __init__(self, cohort: Cohort, children: Ints) -> None:
-        givers = np.concatenate([cohort.mother[children], cohort.father[children]])
-        self.members = np.concatenate([children, np.setdiff1d(givers, children)])
-        self.children, self.ploidy = len(children), int(cohort.ploidy[children[0]])
-        number = np.zeros(len(cohort.names), np.int64)
-        number[self.members] = np.arange(len(self.members))
-        self.giver = number[givers]  # [gamete] among the members
-        self._by_giver = self.giver.argsort(kind="stable")
-        self._givers, self._first = np.unique(self.giver[self._by_giver], return_index=True)
-
-        size, alleles = self.ploidy // 2, phase_alleles(self.ploidy)
-        states = np.array(list(product(range(self.ploidy), repeat=size)))
-        self.dosage = alleles.sum(axis=1)  # [phase]
-        is_copy = alleles[:, states].transpose(1, 0, 2)[:, None] == phase_alleles(size)[:, None]
-        copied = np.where(is_copy, 1 - tuning.MUTATION, tuning.MUTATION).prod(axis=3)
-        # [state × haplotype, phase] the chance of that haplotype
-        self.copied = copied.reshape(-1, len(alleles)).astype(np.float32)
-        self.stationary, self.rates = _chain(states)
-
-    def product_by_giver(self, logs: Floats32) -> Floats32:
-        """Multiply messages, given as logs[phase, gamete], into [phase, member]."""
-        sums = np.add.reduceat(logs[:, self._by_giver], self._first, axis=1)
-        products = np.ones((len(logs), len(self.members)), np.float32)
-        products[:, self._givers] = np.exp(np.maximum(sums - sums.max(axis=0), -tuning.PEELED_NATS))
-        return products
-
-
-def _chain(states: Ints) -> tuple[Floats32, Floats32]:
-    """Return the states' stationary chances, and the rates[from, to] of changes in a morgan."""
-    doubled = np.array([len(set(state)) < len(state) for state in states.tolist()])
-    weight: Floats = np.where(
-        doubled, tuning.REDUCTION / max(doubled.sum(), 1), (1 - tuning.REDUCTION) / (~doubled).sum()
-    )
-    stationary = np.append(weight / weight.sum() * (1 - tuning.FOREIGN_SHARE), tuning.FOREIGN_SHARE)
-    adjacent = (states[:, None] != states).sum(axis=2) == 1
-    crossovers = adjacent * np.minimum(1, weight / weight[:, None]) / states.shape[1]
-    rates = np.pad(crossovers, (0, 1)) + tuning.RESTARTS * stationary
-    np.fill_diagonal(rates, 0)
-    return stationary.astype(np.float32), rates.astype(np.float32)
+        givers = np.array([cohort.mother[children], cohort.father[children]])
+        founders = np.setdiff1d(givers, children)
+        self.members, self.children = np.concatenate([children, founders]), len(children)
+        self.states = states_of(int(cohort.ploidy[children[0]]))
+        self.child_blocks = -(-len(children) // WIDTH)
+        self.blocks = self.child_blocks - (-len(founders) // WIDTH)
+        self.column = np.r_[: len(children), WIDTH * self.child_blocks + np.arange(len(founders))]
+        column_of = np.zeros(len(cohort.names), np.int64)
+        column_of[self.members] = self.column
+        self.giver = column_of[givers]  # [side, child] the column of its mother or father
