@@ -84,7 +84,7 @@ class PanelChildren:
         def follow_contig(name: str) -> float | None:
             layout = np.concatenate(list(self._store.layout(name)))
             first, layout = int(layout[0, POSITION]), layout[layout[:, HAS_TWO] > 0]
-            if not layout[:, WANTED].any():
+            if not (layout[:, WANTED].any() or (keep_phase and len(layout))):
                 return None
             contig = _ContigSites(self._store, layout, self._fitter)
             if not contig.has_reads.any():

@@ -1,7 +1,6 @@
 """`fit --panel`, up to the calls: the panel's file is read, and the input matched to it."""
 
 import logging
-import sys
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, nullcontext
 from functools import partial
@@ -55,6 +54,8 @@ class FilePanel(ReferencePanel):
         ploidy = self.model.ploidy[: len(members)]
         names = *members, *(parent.name for parent in inferred)
         places = [self._parent_places.get(name, UNKNOWN) for name in names]
+        if regions and self.follows_parents:  # homologs are followed along whole contigs
+            regions = [Region(contig) for contig in dict.fromkeys(r.contig for r in regions)]
         with VcfReader(self._path, regions=regions, samples=members, need_depths=False) as source:
 
             def parse(batch: Batch) -> PanelBatch:
@@ -68,8 +69,7 @@ class FilePanel(ReferencePanel):
                     return parsed
                 return parsed._replace(phases=phases_of_parents(chunk, places, self.model.ploidy))
 
-            # Homologs are followed along whole contigs.
-            flank = sys.maxsize if self.follows_parents else REACH if linkage else PADDING_REACH
+            flank = REACH if linkage else PADDING_REACH
             self._fill(parse, source.batches(flank=flank), cohort, linkage, map_)
 
     def match_file(
@@ -96,7 +96,7 @@ class FilePanel(ReferencePanel):
             theirs = self.header.declared["contig"].keys()
             # One region of many may well have no match, unless the files' contigs differ.
             share_contigs = contigs.keys() & theirs or UNPLACED_CONTIG in contigs.keys() | theirs
-            if self._regions is None or not share_contigs:
+            if self._regions is None or (theirs and not share_contigs):
                 raise self._no_match(f" of {reader.name}", examples, theirs)
             _log.warning(f"{self.name} has none of the sites of {reader.name} in these regions")
         if impute:

@@ -177,7 +177,10 @@ def test_markers_that_the_array_lacks_are_phased_on_its_homologs(tmp_path, progr
     dropped = {f"m{site}" for site in lacking}
     lines = [line for line in array.read_text().splitlines() if dropped.isdisjoint(line.split())]
     (tmp_path / "array.vcf").write_text("\n".join(lines) + "\n")
-    run(programme, tmp_path / "array.vcf", *FOLLOW, "-o", calls)
+    saved, place = tmp_path / "learned.json", "chr1:{0}-{0}".format((lacking[3] + 1) * STEP)
+    sheet = "--sample-sheet", programme.sheet
+    invoke("learn", programme.reads, "--ploidy", 4, *sheet, "--linkage", "-o", saved)
+    run(programme, tmp_path / "array.vcf", *FOLLOW, "--learned", saved, "-o", calls)
     infos = [info_of(read_rows(calls)[1][site]) for site in lacking]
     found = np.array([[p.split("|") for p in info["PHAP"].split(",")] for info in infos], int)
     is_right = (found == programme.alleles[lacking]).all(axis=2)
@@ -185,6 +188,8 @@ def test_markers_that_the_array_lacks_are_phased_on_its_homologs(tmp_path, progr
     assert is_sure.mean() > 0.6
     assert is_right[is_sure].mean() > 0.95
     assert [info["PDS"] for info in infos] == [",".join(map(str, d)) for d in found.sum(axis=2)]
+    alone = run(programme, tmp_path / "array.vcf", *FOLLOW, "--learned", saved, "-r", place)[0]
+    assert [info_of(record)["PHAP"] for record in alone] == [infos[3]["PHAP"]]
     at = np.flatnonzero(is_sure[:, 1] & (found[:, 1].sum(axis=1) == 1))[0]
     table = invoke("select", calls, "--parent", "B", "--site", f"m{lacking[at]}").stdout
     carriers = [int(row.split()[0][1:]) for row in table.splitlines() if "\tcarrier" in row]
