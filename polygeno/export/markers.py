@@ -1,11 +1,10 @@
 """Unique names for the rows of a table."""
 
-import sqlite3
 from collections.abc import Callable
 from typing import NamedTuple
 
-from polygeno.core.errors import PolygenoError
 from polygeno.core.marker_names import marker_name, numbered
+from polygeno.files.database import TemporaryDatabase
 
 
 class Marker(NamedTuple):
@@ -23,8 +22,8 @@ class UniqueNames:
     """
 
     def __init__(self) -> None:
-        self._seen = sqlite3.connect("")
-        self._seen.execute("CREATE TABLE seen (name TEXT PRIMARY KEY, uses INTEGER) WITHOUT ROWID")
+        schema = "create table seen (name text primary key, uses integer) without rowid"
+        self._seen = TemporaryDatabase(schema, "marker names")
         self.claimed = self.renamed = self.prefixed = 0
         self.spell: Callable[[str], str] = str  # for a format that cannot hold every name
 
@@ -37,14 +36,9 @@ class UniqueNames:
         name = wanted = marker_name(site, alt)
         self.claimed += 1
         self.prefixed += alt is None and wanted != site
-        try:
-            while not self._seen.execute(
-                "INSERT OR IGNORE INTO seen VALUES (?, 1)", [name]
-            ).rowcount:
-                self._seen.execute("UPDATE seen SET uses = uses + 1 WHERE name = ?", [wanted])
-                found = self._seen.execute("SELECT uses FROM seen WHERE name = ?", [wanted])
-                name = numbered(wanted, found.fetchone()[0])
-        except sqlite3.OperationalError as error:
-            raise PolygenoError(f"cannot keep marker names in TMPDIR: {error}") from None
+        while not self._seen.run("insert or ignore into seen values (?, 1)", [name]).rowcount:
+            self._seen.run("update seen set uses = uses + 1 where name = ?", [wanted])
+            found = self._seen.run("select uses from seen where name = ?", [wanted])
+            name = numbered(wanted, found.fetchone()[0])
         self.renamed += name != wanted
         return name

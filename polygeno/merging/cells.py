@@ -3,9 +3,9 @@
 import math
 from collections.abc import Sequence
 from functools import lru_cache
-from itertools import combinations_with_replacement
 
 from polygeno.core.arrays import UNKNOWN
+from polygeno.core.genotype_order import genotype_places
 from polygeno.core.limits import MAX_GENOTYPES
 from polygeno.merging.plates import Plate
 from polygeno.merging.sites import Member
@@ -120,21 +120,13 @@ def _moved_by_genotype(
     if len(values) != math.comb(ploidy + len(places) - 1, ploidy):
         return _MISSING
     sources: list[list[bytes]] = [[] for _ in range(genotypes)]
-    for target, value in zip(_genotype_places(places, ploidy), values, strict=True):
+    for target, value in zip(genotype_places(places, ploidy), values, strict=True):
         sources[target].append(value)
     nothing = b"0" if key == "GP" else _MISSING
     return b",".join(
         b"%.4g" % sum(map(float, own)) if len(own) > 1 else own[0] if own else nothing
         for own in sources
     )
-
-
-@lru_cache(maxsize=256)
-def _genotype_places(places: tuple[int, ...], ploidy: int) -> list[int]:
-    """Return where each genotype goes, in the order of the VCF specification, section 1.6.2."""
-    old = sorted(combinations_with_replacement(range(len(places)), ploidy), key=lambda g: g[::-1])
-    new = (sorted(max(places[allele], 0) for allele in genotype) for genotype in old)
-    return [sum(math.comb(a + n, n + 1) for n, a in enumerate(genotype)) for genotype in new]
 
 
 def _joined(key: str, number: str, values: Sequence[bytes], owners: list[int]) -> bytes:

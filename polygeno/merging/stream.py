@@ -6,14 +6,12 @@ wait in a temporary database.
 
 import heapq
 import resource
-import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby, pairwise
-from typing import Any
 
-from polygeno.core.errors import PolygenoError
 from polygeno.core.marker_names import contig_order
 from polygeno.core.unplaced import UNPLACED_CONTIG
+from polygeno.files.database import TemporaryDatabase
 from polygeno.merging.plates import Plate, PlateRecord
 from polygeno.vcf.matching import anchors, names_of, real_alts
 from polygeno.vcf.record import SAMPLES, variant_of
@@ -22,7 +20,6 @@ from polygeno.vcf.record import SAMPLES, variant_of
 MOST_STREAMS = 128
 _SPARE_FILES = 32
 _SCHEMA = """
-pragma journal_mode = off;
 create table placed (contig, position, plate, sisters, line);
 create table unplaced (name, plate, line);
 create index by_name on unplaced (name);
@@ -50,9 +47,7 @@ class MergedStream:
 
     def __init__(self, plates: Sequence[Plate], ranks: dict[str, int]) -> None:
         self._plates, self._ranks = plates, ranks
-        # A database with no name is removed as soon as it is made, and lasts until it is closed.
-        self._database = sqlite3.connect("")
-        self._database.executescript(_SCHEMA)
+        self._database = TemporaryDatabase(_SCHEMA, "records")
         self._has_unplaced = any(UNPLACED_CONTIG in plate.contigs for plate in plates)
 
     def close(self) -> None:
@@ -69,12 +64,8 @@ class MergedStream:
                 cluster = []
             cluster.append(record)
             variant = record.variant
-            last = (
-                max(anchors(variant))
-                if real_alts(variant)
-                else position + len(variant.alleles[0]) - 1
-            )
-            reach = max(reach, (contig, last))
+            end = position + len(variant.alleles[0]) - 1
+            reach = max(reach, (contig, max(anchors(variant)) if real_alts(variant) else end))
         if cluster:
             yield cluster
 
@@ -84,7 +75,7 @@ class MergedStream:
             return {}
         names = dict.fromkeys(name for record in cluster for name in names_of(record.variant))
         query = "select rowid, plate, line from unplaced where name = ?"
-        rows = (row for name in names for row in self._run(query, (name,)))
+        rows = (row for name in names for row in self._database.run(query, (name,)))
         return {key: _record(plate, line) for key, plate, line in rows}
 
     def forget(self, key: int) -> None:
@@ -96,7 +87,7 @@ class MergedStream:
             "select coalesce((select min(rowid) from unplaced where name = own.name), rowid) first,"
             " plate, line from unplaced own order by first, rowid"
         )
-        for _, rows in groupby(self._run(query), key=lambda row: row[0]):
+        for _, rows in groupby(self._database.run(query), key=lambda row: row[0]):
             yield [_record(plate, line) for _, plate, line in rows]
 
     def _place(self, record: PlateRecord) -> tuple[int, int]:
@@ -113,26 +104,19 @@ class MergedStream:
             else:
                 for record in plate.records():
                     self._keep(record)
-        rows = self._run("select plate, line, sisters from placed order by contig, position, rowid")
+        rows = self._database.run(
+            "select plate, line, sisters from placed order by contig, position, rowid"
+        )
         return [*streams, (_record(*row) for row in rows)]
 
     def _keep(self, record: PlateRecord) -> None:
         line = b"\t".join(record.columns)
         if record.variant.contig == UNPLACED_CONTIG:
             name = next(iter(names_of(record.variant)), None)
-            self._run("insert into unplaced values (?, ?, ?)", (name, record.plate, line))
+            self._database.run("insert into unplaced values (?, ?, ?)", (name, record.plate, line))
         else:
             values = *self._place(record), record.plate, record.sisters, line
-            self._run("insert into placed values (?, ?, ?, ?, ?)", values)
-
-    def _run(self, statement: str, values: Sequence[Any] = ()) -> sqlite3.Cursor:
-        try:
-            return self._database.execute(statement, values)
-        except sqlite3.OperationalError as error:
-            raise PolygenoError(
-                f"cannot keep records in a temporary file: {error}; "
-                "set TMPDIR to a folder with room"
-            ) from None
+            self._database.run("insert into placed values (?, ?, ?, ?, ?)", values)
 
 
 def _record(plate: int, line: bytes, sisters: int = 0) -> PlateRecord:

@@ -61,17 +61,15 @@ class _ContigSites:
         sites = np.flatnonzero(self.has_reads)
         sites = self._best_of_each(sites, np.arange(len(sites)) * most // len(sites))
         locus = loci_of(self._reads(sites).sum(axis=1, dtype=float), self.position[sites])
-        is_apart = (np.diff(locus, prepend=-1) > 0) & (
-            np.diff(self.position[sites], prepend=-1) > 0
-        )
+        is_apart = (np.diff([locus, self.position[sites]], prepend=-1) > 0).all(axis=0)
         return self._best_of_each(sites, np.cumsum(is_apart))
 
 
 class PanelChildren:
     """Follows the parents' homologs along each contig, and keeps the results in the store."""
 
-    def __init__(self, store: PanelStore, fitter: PanelFitter, follower: ParentFollower) -> None:
-        self._store, self._fitter, self._follower = store, fitter, follower
+    def __init__(self, store: PanelStore, fitter: PanelFitter) -> None:
+        self._store, self._fitter, self._follower = store, fitter, ParentFollower(fitter)
         self._phase_type: np.dtype | None = None
         self._descent_of = lru_cache(maxsize=2)(store.kept)
 

@@ -203,12 +203,8 @@ class ReferencePanel(ABC):
         # The record of a base gives way to that of an indel there, which has the site's ALT.
         for record in run if match and match.is_ref_alone else ():
             other = self.store.match(record.variant())
-            if (
-                match
-                and other
-                and match.row in (other.row, *other.parts)
-                and not other.is_ref_alone
-            ):
+            is_same_site = match and other and match.row in (other.row, *other.parts)
+            if other and is_same_site and not other.is_ref_alone:
                 return None
         return match
 
@@ -308,10 +304,8 @@ class ReferencePanel(ABC):
         groups, shape = [], (int(cohort.ploidy.max()) + 1, len(cohort.names))
         for count in sorted({len(match.alleles) for match in matches.values()}):
             own = {site: match for site, match in matches.items() if len(match.alleles) == count}
-            rows, alleles = (
-                [m.row for m in own.values()],
-                np.array([m.alleles for m in own.values()]),
-            )
+            rows = [match.row for match in own.values()]
+            alleles = np.array([match.alleles for match in own.values()])
             is_linked = linkage and count == 2
             linked = self.store.get("linked", rows, shape, np.float32) if is_linked else None
             groups.append(Matched(np.array([*own]), alleles, self.store.sites(rows, count), linked))

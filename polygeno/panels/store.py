@@ -5,7 +5,6 @@ holds the site whole.
 """
 
 import pickle
-import sqlite3
 import threading
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Literal, get_args
@@ -14,10 +13,10 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from polygeno.core.arrays import row_offsets
-from polygeno.core.errors import PolygenoError
 from polygeno.core.panel_calls import GivenPhases
 from polygeno.core.sites import VariantKey
 from polygeno.core.unplaced import UNPLACED_CONTIG
+from polygeno.files.database import TemporaryDatabase
 from polygeno.model.reference.sites import PanelSites
 from polygeno.panels.site_match import SiteMatch, best_match
 from polygeno.vcf.matching import anchors, names_of
@@ -29,7 +28,6 @@ Table = Literal["digests", "members", "reads", "linked", "settled", "given_phase
 # The columns of `layout`.
 POSITION, ROW, HAS_TWO, WANTED = range(4)
 _SCHEMA = """
-pragma journal_mode = off;
 create table sites (
     row integer primary key, contig text, position integer, name text, alleles text, is_tag integer,
     in_region integer, matched integer default 0, wanted integer default 0
@@ -58,9 +56,7 @@ class PanelStore:
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        # A database with no name is removed as soon as it is made, and lasts until it is closed.
-        self._database = sqlite3.connect("", check_same_thread=False)
-        self._database.executescript(_SCHEMA)
+        self._database = TemporaryDatabase(_SCHEMA, "the panel")
         self._shapes: dict[int, list[tuple[int, ...]]] = {}  # of a site's fields, by its alleles
         self.contigs: dict[str, None] = {}
         self.rows = 0
@@ -71,15 +67,8 @@ class PanelStore:
             self._database.close()
 
     def _run(self, statement: str, values: Any = (), many: bool = False) -> list[Any]:
-        try:
-            with self._lock:
-                run = self._database.executemany if many else self._database.execute
-                return run(statement, values).fetchall()
-        except sqlite3.OperationalError as error:
-            raise PolygenoError(
-                f"cannot keep the panel in a temporary file: {error}; "
-                "set TMPDIR to a folder with room"
-            ) from None
+        with self._lock:
+            return self._database.run(statement, values, many).fetchall()
 
     def add(self, records: Sequence[VariantKey], in_region: Iterable[bool]) -> int:
         """Add the variants, and return the row of the first."""
@@ -149,9 +138,8 @@ class PanelStore:
         """Return the sites that start, or have a variant, within `span` bases from this one."""
         found = []
         for table in ["sites", "anchors"][: 1 + self._has_anchors]:
-            query = f"select {_RECORD} from {table}" + " join sites using (row)" * (
-                table != "sites"
-            )
+            source = table if table == "sites" else f"{table} join sites using (row)"
+            query = f"select {_RECORD} from {source}"
             query += f" where {table}.contig = ? and {table}.position between ? and ?"
             query += f" and alleles != '' limit {_MOST_AT_A_PLACE}"
             found += self._run(query, (contig, position, position + span - 1))

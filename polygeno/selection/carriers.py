@@ -38,9 +38,8 @@ def chance_throughout(copies: Floats, wanted: Bools) -> Floats:
     lowest = held.min(axis=0)
     lost = np.maximum(held.max(axis=0) - lowest, 2 * held.max(axis=0) - held[0] - held[-1])
     best_one = (held.max(axis=0) - lost).max(axis=-1)
-    return np.maximum(chance_of_any(copies, wanted).max(axis=0) - lost.sum(axis=-1), best_one).clip(
-        0
-    )
+    any_one = chance_of_any(copies, wanted).max(axis=0) - lost.sum(axis=-1)
+    return np.maximum(any_one, best_one).clip(0)
 
 
 def crossovers(copies: Floats32, wanted: Bools, sure: float) -> list[Crossover]:

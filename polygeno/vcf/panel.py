@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Iterator
-from itertools import combinations_with_replacement
 
 import numpy as np
 
 from polygeno.core.arrays import UNKNOWN, Floats, Ints, Ints32
 from polygeno.core.errors import PolygenoError
+from polygeno.core.genotype_order import genotype_places, genotypes_in_order
 from polygeno.core.limits import CHUNK_SITES, MAX_GENOTYPES
 from polygeno.core.panel_calls import SITE_FILTERS, PanelBatch, PanelCalls
 from polygeno.core.sites import VariantKey
@@ -74,12 +74,7 @@ def _number(text: bytes | None, place: int) -> float:
 
 def _posterior(chunk: Chunk, sites: list[int], modelled: Ints, ploidy: Ints) -> np.ndarray:
     """Return GP as [site, genotype of the modelled alleles, sample], or zeros if it is unsound."""
-
-    def places(k: int) -> list[int]:
-        genotypes = combinations_with_replacement(modelled.tolist(), k)
-        return sorted(sum(math.comb(a + n, n + 1) for n, a in enumerate(g)) for g in genotypes)
-
-    wanted = {k: places(k) for k in np.unique(ploidy).tolist()}
+    wanted = {k: genotype_places(tuple(modelled.tolist()), k) for k in np.unique(ploidy).tolist()}
     widest = wanted[max(wanted)]
     posterior = np.zeros((len(sites), len(widest), len(ploidy)), np.float32)
     if widest[-1] < MAX_GENOTYPES:  # else GP was too long to write
@@ -137,7 +132,7 @@ def joined_calls(parts: list[PanelCalls], reads: Ints32, ploidy: Ints) -> PanelC
     genotypes = math.comb(int(ploidy.max()) + len(parts), len(parts))
     posterior = np.zeros((1, genotypes, len(ploidy)), np.float32)
     for k in np.unique(ploidy).tolist():
-        order = sorted(combinations_with_replacement(range(len(reads)), k), key=lambda g: g[::-1])
+        order = genotypes_in_order(k, len(reads))
         chances = (
             part.posterior[0, [genotype.count(allele) for genotype in order]][:, ploidy == k]
             for allele, part in enumerate(parts, 1)

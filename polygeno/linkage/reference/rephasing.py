@@ -111,11 +111,8 @@ def _draw_alleles(phases: Phases, scratch: PhaseScratch, member: int, site: int)
         if site + 1 < len(phases.switch):
             jump = phases.switch[site + 1] / states
             phases.switches[site + 1] += jump * scale / (chains[c, _MASS] * copied)
-        low, step, forward = (
-            np.float32(if_ref / scale),
-            np.float32(slope / scale),
-            scratch.forward[c],
-        )
+        low, step = np.float32(if_ref / scale), np.float32(slope / scale)
+        forward = scratch.forward[c]
         for m in range(states):
             forward[m] *= low + step * alt[m]
 
@@ -132,10 +129,8 @@ def _draw_tails(scratch: PhaseScratch, site: int, ploidy: int) -> None:
             joins[c, d] = total
     for c in range(ploidy):
         for d in range(c):
-            kept, swapped = (
-                joins[c, tail[c]] * joins[d, tail[d]],
-                joins[c, tail[d]] * joins[d, tail[c]],
-            )
+            kept = joins[c, tail[c]] * joins[d, tail[d]]
+            swapped = joins[c, tail[d]] * joins[d, tail[c]]
             if np.random.random() * (kept + swapped) < swapped:
                 tail[c], tail[d] = tail[d], tail[c]
 
@@ -151,9 +146,8 @@ def rephase(phases: Phases, scratch: PhaseScratch, copied: Ints, order: Ints, se
             miscopy = phases.miscopy[site]
             low, step = np.float32(miscopy * phases.frequency[site]), np.float32(1 - miscopy)
             for m in range(states):
-                scratch.alt[site, m] = low + step * np.float32(
-                    phases.alleles[copied[member, m], site]
-                )
+                allele = phases.alleles[copied[member, m], site]
+                scratch.alt[site, m] = low + step * np.float32(allele)
         _look_back(phases, scratch, member, ploidy)
         for c in range(ploidy):
             scratch.tail[c] = c

@@ -115,7 +115,7 @@ class HaplotypeCopier:
         depth = reads.sum(axis=1) if self._panel.is_array else members.calls[:, -1]
         locus = loci_of(depth.astype(float), position)
         likelihood, fallback = self._fitter.likelihood(sites, reads), self._fitter.priors(sites)
-        priors = np.zeros_like(fallback)
+        priors, share = np.zeros_like(fallback), tuning.PANEL_PRIOR_SHARE
         for individual in copiers.tolist():
             dosages, seen = slice(cohort.ploidy[individual] + 1), covered[:, individual]
             # Sites on the same reads count as one.
@@ -123,10 +123,8 @@ class HaplotypeCopier:
             own = likelihood[:, dosages, individual].astype(float) + LEAST_LIKELIHOOD
             own = np.ascontiguousarray(np.where(seen[:, None], own ** (1 / sharing), 1))
             found = self._copy(haplotypes, own, seen, self._parents(individual), seed)
-            share = tuning.PANEL_PRIOR_SHARE
-            priors[:, dosages, individual] = (1 - share) * found + share * fallback[
-                :, dosages, individual
-            ]
+            usual = fallback[:, dosages, individual]
+            priors[:, dosages, individual] = (1 - share) * found + share * usual
         return priors
 
     def _parents(self, individual: int) -> list[int]:

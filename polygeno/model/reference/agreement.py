@@ -47,14 +47,8 @@ class Disagreement(NamedTuple):
 def contradiction(sums: Floats, sites: int) -> str | None:
     """The field of Disagreement that says that the whole batch is at odds, from their sums."""
     bar = CONTRADICTED + _LEAST_A_SITE * sites
-    return next(
-        (
-            cause
-            for cause, total in zip(Disagreement._fields[1:], sums[1:], strict=True)
-            if total > bar
-        ),
-        None,
-    )
+    causes = zip(Disagreement._fields[1:], sums[1:], strict=True)
+    return next((cause for cause, total in causes if total > bar), None)
 
 
 def _normal(grid: Floats, sd: Floats | float) -> Floats:

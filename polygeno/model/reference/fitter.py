@@ -169,11 +169,8 @@ class PanelFitter(ChunkFitter):
 
         In a large batch, the test of a site is made where it looks odd, and the others at a few.
         """
-        x, priors, ploidy = (
-            sites.read_parameters.astype(float),
-            self.priors(sites),
-            self.cohort.ploidy,
-        )
+        x, ploidy = sites.read_parameters.astype(float), self.cohort.ploidy
+        priors = self.priors(sites)
         present = reads.any(axis=1).sum(axis=1)
         odd, drawn = present > 0, present > 0
         if (many := present >= FEWEST_SCREENED).any():

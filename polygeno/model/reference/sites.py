@@ -136,9 +136,8 @@ class Digester:
             for first, second in ((by_bias, by_bias), (by_bias, by_tilt), (by_tilt, by_tilt))
         )
         slope = -both / (tilt + 1)
-        error = (
-            bias + slope * both + self._panel.priors.get(BIAS.name, BIAS.start)[1] ** -2
-        ) ** -0.5
+        usual_sd = self._panel.priors.get(BIAS.name, BIAS.start)[1]
+        error = (bias + slope * both + usual_sd**-2) ** -0.5
         return np.column_stack([error, error * slope])
 
     def _unreported(
@@ -164,10 +163,8 @@ class Digester:
         other *= other > _LEAST_LABEL_DOUBT
         strays = (is_pure & (calls.reads[:, ::-1] > 1) & covered[:, None]).sum(axis=(1, 2))
 
-        sites, lean = (
-            np.flatnonzero(has_nulls | (other > 0) | (strays >= _FEWEST_STRAYS)),
-            0 * other,
-        )
+        sites = np.flatnonzero(has_nulls | (other > 0) | (strays >= _FEWEST_STRAYS))
+        lean = np.zeros_like(other)
         if len(sites):
             start, given = (x[sites], np.zeros_like(sites)), priors[sites][..., column]
             fits = self._fitter.fit(calls.reads[sites], given=given, start=start, curvature=True)

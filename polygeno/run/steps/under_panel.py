@@ -9,7 +9,6 @@ import numpy as np
 from polygeno.core.arrays import Calls
 from polygeno.core.limits import CHUNK_GENOTYPES, CHUNK_SITES
 from polygeno.core.sites import DepthSource, InputRecord
-from polygeno.linkage.reference.descent import ParentFollower
 from polygeno.model.calling.overlay import overlay
 from polygeno.model.reference.fitter import PanelCaller, PanelFitter
 from polygeno.panels.children import PanelChildren
@@ -61,17 +60,13 @@ class PanelGenotyper:
 
     def __init__(self, panel: ReferencePanel, source: DepthSource, usual: Genotyper) -> None:
         self._panel, self._source, self._usual = panel, source, usual
-        study = usual.study
+        study, learned = usual.study, usual.study.learned
         self._linkage = bool(study.settings.linkage)
-        learned = study.learned
         if panel.model.is_array:
-            panel.model = replace(panel.model, priors=study.learned.priors or {})
+            panel.model = replace(panel.model, priors=learned.priors or {})
         fitter = PanelFitter(panel.model, study.cohort, learned.contamination, learned.limits)
         self.caller = PanelCaller(fitter, usual.caller.thresholds)
-        self._children = None
-        if panel.follows_parents:
-            follower = ParentFollower(fitter)
-            self._children = PanelChildren(panel.store, fitter, follower)
+        self._children = PanelChildren(panel.store, fitter) if panel.follows_parents else None
 
     def tasks(
         self, linked: Iterator[Task] | None, workers: Workers, on_progress: Callable[[int], None]
