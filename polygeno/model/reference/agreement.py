@@ -37,7 +37,7 @@ FEWEST_SCREENED = 24
 
 
 class Disagreement(NamedTuple):
-    """[site] log Bayes factors against the panel."""
+    """These are log Bayes factors[site] against the panel."""
 
     at_site: Floats  # for any bias and any frequency
     assay: Floats  # for the change in bias that another assay would bring
@@ -45,7 +45,7 @@ class Disagreement(NamedTuple):
 
 
 def contradiction(sums: Floats, sites: int) -> str | None:
-    """The field of Disagreement that says that the whole batch is at odds, from their sums."""
+    """Name the field of Disagreement whose sum says that the whole batch is at odds, if any."""
     bar = CONTRADICTED + _LEAST_A_SITE * sites
     causes = zip(Disagreement._fields[1:], sums[1:], strict=True)
     return next((cause for cause, total in causes if total > bar), None)
@@ -57,7 +57,7 @@ def _normal(grid: Floats, sd: Floats | float) -> Floats:
 
 
 def tilted(priors: Floats32, tilt: Floats32) -> Floats32:
-    """priors[site, dosage, individual] with tilt[site] added to the log odds of ALT."""
+    """Add tilt[site] to the log odds of ALT in priors[site, dosage, individual]."""
     dosage = np.arange(priors.shape[1], dtype=np.float32)
     weights = priors * np.exp(tilt[:, None] * (dosage - dosage.mean()))[..., None]
     return weights / weights.sum(axis=1, keepdims=True)
@@ -66,7 +66,7 @@ def tilted(priors: Floats32, tilt: Floats32) -> Floats32:
 def looks_odd(
     x: Floats, reads: Ints32, priors: Floats32, posterior: Floats32, ploidy: Ints
 ) -> Bools:
-    """[site] whether quick score tests of bias, frequency and scatter leave room for a mismatch."""
+    """Mark the sites where score tests of bias, frequency or scatter leave room for a mismatch."""
     by_bias, variance = bias_scores(x, reads, posterior, ploidy)
     by_tilt = mean_dosage(posterior - priors)
     scatter = by_bias**2 > _ODD**2 * (variance + 0.25)
@@ -77,7 +77,7 @@ def looks_odd(
 
 
 def _grid(fitter: SiteFitter, reads: Ints32, x: Floats, priors: Floats32, ploidy: Ints) -> Floats:
-    """[site, read model, distribution] log-likelihoods: under the tilts, then the frequencies."""
+    """Return log-likelihoods[site, read model, distribution]: the tilts, then the frequencies."""
     top = priors.shape[1] - 1
     powers = np.exp(_TILTS[:, None] * (np.arange(top + 1) - top / 2)).astype(np.float32)
     totals = powers @ priors

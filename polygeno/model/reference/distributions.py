@@ -14,7 +14,7 @@ _NOT_OF_PARENTS = 0.01
 
 
 def _urn(ploidy: int, frequency: Floats, inbreeding: Floats) -> Floats:
-    """[site, genotype] Dirichlet-multinomial, from frequency[site, allele]."""
+    """Return the Dirichlet-multinomial[site, genotype] of frequency[site, allele]."""
     added = (inbreeding / (1 - inbreeding))[:, None, None] * np.arange(ploidy)
     rising = np.pad(np.log(frequency[..., None] + added).cumsum(axis=2), [(0, 0), (0, 0), (1, 0)])
     alleles = frequency.shape[1]
@@ -24,7 +24,7 @@ def _urn(ploidy: int, frequency: Floats, inbreeding: Floats) -> Floats:
 
 
 def population_priors(counts: dict[int, Floats], frequency: Floats, ploidies: Ints) -> Floats32:
-    """[site, genotype, one of `ploidies`], from the panel's counts[ploidy][site, genotype]."""
+    """Smooth the counts[ploidy][site, genotype] into priors[site, genotype, one of `ploidies`]."""
     sites, alleles = frequency.shape
     chromosomes, pairs, unlike = np.zeros((3, sites))
     for ploidy, count in counts.items():
@@ -45,7 +45,7 @@ def population_priors(counts: dict[int, Floats], frequency: Floats, ploidies: In
 
 
 def children_of(cohort: Cohort, member: Ints) -> Ints:
-    """The individuals with a parent that is a member[individual] of the panel, by plain meiosis."""
+    """List the children, by plain meiosis, of a parent that is a member[individual]."""
     parents = np.array([cohort.mother, cohort.father])
     ploidy = cohort.ploidy[parents]
     is_plain = (ploidy % 2 == 0).all(axis=0) & (ploidy.sum(axis=0) == 2 * cohort.ploidy)

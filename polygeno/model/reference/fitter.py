@@ -7,12 +7,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from polygeno.core.arrays import (
     UNKNOWN,
     Bools,
-    Calls,
     Cohort,
     Depths,
     Floats,
@@ -22,27 +20,20 @@ from polygeno.core.arrays import (
     Status,
 )
 from polygeno.core.count_limits import NO_LIMITS, CountLimits
-from polygeno.core.panel_calls import SITE_FILTERS
-from polygeno.model.calling.caller import Caller
-from polygeno.model.calling.estimates import HIGH_PMIS
-from polygeno.model.calling.statistics import chance_of_variation
-from polygeno.model.fitting.chunks import ChunkFitter, Fitted
+from polygeno.model.fitting.chunks import ChunkFitter
 from polygeno.model.fitting.engine import SiteFits
-from polygeno.model.genotypes import allele_copies
-from polygeno.model.reads.likelihood import ALT_NULL, LOG_BIAS, REF_PARALOG
-from polygeno.model.reads.observations import Observations, pool_replicates
+from polygeno.model.reads.likelihood import LOG_BIAS
+from polygeno.model.reads.observations import pool_replicates
 from polygeno.model.reference.agreement import (
-    CONTRADICTED,
     FEWEST_SCREENED,
     disagreement,
     looks_odd,
     tilted,
 )
 from polygeno.model.reference.distributions import children_of, inherit
-from polygeno.model.reference.fields import ACCURACY, IMPUTED, MISMATCH
 from polygeno.model.reference.scores import bias_scores
 from polygeno.model.reference.sites import Panel, PanelSites
-from polygeno.model.settings import Settings, Thresholds
+from polygeno.model.settings import Settings
 
 # With 0, these are three points of equal weight that have a standard normal's variance.
 _SIDE = 1.5**0.5
@@ -61,7 +52,7 @@ class Matched(NamedTuple):
 
 
 class PanelFitter(ChunkFitter):
-    """Threads can share one."""
+    """Fits new reads under a panel's read model and priors. Threads can share one."""
 
     def __init__(
         self,
@@ -84,7 +75,7 @@ class PanelFitter(ChunkFitter):
         return self._status(alleles) == Status.FITTED
 
     def priors(self, sites: PanelSites, alleles: int = 2) -> Floats32:
-        """[site, genotype, individual] from the site alone."""
+        """Return the priors[site, genotype, individual] that the site alone gives."""
         priors = sites.priors[..., self._column]
         if alleles == 2 and len(self.children):
             inherit(priors, sites.parents, self.pedigree, self.children)
@@ -107,7 +98,7 @@ class PanelFitter(ChunkFitter):
         return sites._replace(read_parameters=x.astype(np.float32), doubt=doubt)
 
     def _at_points(self, sites: PanelSites, reads: Ints32, priors: Floats32) -> list[SiteFits]:
-        """Under the panel's bias, and to each side as far as the panel leaves it in doubt."""
+        """Fit at the panel's bias, and to each side as far as the panel leaves it in doubt."""
 
         def fit_at(point: float, own: Bools | slice) -> SiteFits:
             x, (error, tilt) = sites.read_parameters[own].astype(float), sites.doubt[own].T
@@ -127,7 +118,7 @@ class PanelFitter(ChunkFitter):
         return points
 
     def likelihood(self, sites: PanelSites, reads: Ints32) -> Floats32:
-        """[site, dosage, individual], with the largest at 1."""
+        """Return the likelihood[site, dosage, individual], with the largest at 1."""
         priors, total = self.priors(sites), 0.0
         sites = self.calibrated(sites, reads, priors) if self.is_array else sites
         for fits in self._at_points(sites, reads, priors):
@@ -136,7 +127,7 @@ class PanelFitter(ChunkFitter):
         return (total / np.max(total, axis=1, keepdims=True)).astype(np.float32)
 
     def fit_matched(self, matched: Matched, reads: Ints32) -> SiteFits:
-        """In the panel's order of alleles, as reads[site, allele, individual] is."""
+        """Fit reads[site, allele, individual], which are in the panel's order of alleles."""
         sites, priors = matched.sites, self.priors(matched.sites, reads.shape[1])
         if matched.linked is not None:
             priors = np.where(matched.linked.any(axis=1, keepdims=True), matched.linked, priors)
@@ -165,7 +156,7 @@ class PanelFitter(ChunkFitter):
         return np.maximum(moved, 0)
 
     def disagreement(self, sites: PanelSites, reads: Ints32, posterior: Floats32) -> Floats:
-        """[site, field of Disagreement], or NaN where it was not tested.
+        """Return the tests[site, field of Disagreement], or NaN where none was made.
 
         In a large batch, the test of a site is made where it looks odd, and the others at a few.
         """
@@ -192,129 +183,11 @@ class PanelFitter(ChunkFitter):
         return np.where(np.column_stack([odd, drawn, drawn]), tests, np.nan)
 
 
-def _turn(fits: SiteFits, alleles: Ints, ploidy: Ints, has_artefacts: bool) -> None:
-    """From the panel's order of alleles to that of each record."""
-    orders, count = alleles.argsort(axis=1), alleles.shape[1]
-    for order in np.unique(orders, axis=0):
-        if (order == np.arange(count)).all():
-            continue
-        sites = np.flatnonzero((orders == order).all(axis=1))
-        for k in np.unique(ploidy).tolist():
-            copies, own = allele_copies(k, count), np.flatnonzero(ploidy == k)
-            source = (copies[:, None] == copies[:, order]).all(axis=2).argmax(axis=1)
-            turned = fits.posterior[np.ix_(sites, source, own)]
-            fits.posterior[np.ix_(sites, np.arange(len(copies)), own)] = turned
-        biases = slice(LOG_BIAS, LOG_BIAS + count - 1)
-        logs = np.pad(fits.x[sites, biases], [(0, 0), (1, 0)])[:, order]
-        fits.x[sites, biases] = logs[:, 1:] - logs[:, :1]
-        if count == 2 and has_artefacts:
-            kinds = slice(REF_PARALOG, ALT_NULL + 1)
-            fits.x[sites, kinds] = fits.x[sites, kinds][:, [1, 0, 3, 2]]
-
-
 def reads_in_panel_order(
     depths: Depths, cohort: Cohort, records: Ints, alleles: Ints
 ) -> tuple[Ints32, Bools]:
-    """[site, allele, individual]; and [site, individual] whether it has an allele beside those."""
+    """Return reads[site, allele, individual], and whether each also has some other allele."""
     pooled = pool_replicates(depths, cohort)
     reads = pooled[depths.first_row[records, None] + alleles]
     depth = np.add.reduceat(pooled, depths.first_row[:-1], dtype=np.int64)[records]
     return reads, depth - reads.sum(axis=1) >= np.maximum(2, depth / (3 * cohort.ploidy))
-
-
-class PanelCaller:
-    """From a chunk's depths to the calls at the records that are matched. Threads can share one."""
-
-    def __init__(self, fitter: PanelFitter, thresholds: Thresholds) -> None:
-        self.fitter, self.thresholds = fitter, thresholds
-        self._caller = Caller(fitter, thresholds)
-        imputed = [IMPUTED.id, ACCURACY.id] * thresholds.impute
-        self.tags = [*self._caller.tags, MISMATCH.id, *imputed]
-        self.tags += ["PDS"] * bool(len(fitter.parent_ploidy))
-
-    def call(
-        self, depths: Depths, status: NDArray[np.uint8], groups: list[Matched]
-    ) -> tuple[Calls, Floats]:
-        """With [record, field of Disagreement], which is NaN where nothing was tested.
-
-        `status` has the reader's verdicts. Records in no group are left as having no reads.
-        """
-        fitter, cohort = self.fitter, self.fitter.cohort
-        status = np.where(status == Status.FITTED, np.uint8(Status.NO_READS), status)
-        used, tests = np.zeros(len(depths.reads), bool), np.full((len(depths), 3), np.nan)
-        observations, all_fits = {}, {}
-        for matched in groups:
-            records, count = matched.records, matched.alleles.shape[1]
-            if not fitter.takes(count):
-                status[records] = Status.TOO_MANY_GENOTYPES
-                continue
-            reads, has_other = reads_in_panel_order(depths, cohort, records, matched.alleles)
-            fits = all_fits[count] = fitter.fit_matched(matched, reads)
-            if count == 2:
-                tested = matched.sites
-                if fitter.is_array:
-                    tested = tested._replace(read_parameters=fits.x.astype(np.float32))
-                tests[records] = fitter.disagreement(tested, reads, fits.posterior)
-            _turn(fits, matched.alleles, cohort.ploidy, fitter.biallelic.reads.has_artefacts)
-            fits.outlier[has_other] = 1
-            covered = np.asarray(reads.any(axis=(1, 2)))
-            order = matched.alleles.argsort(axis=1)
-            rows = depths.first_row[records, None] + np.sort(matched.alleles, axis=1)
-            turned = np.take_along_axis(reads, order[..., None], axis=1)
-            observations[count], used[rows] = Observations(records, rows, turned), True
-            outcome = np.where(np.isfinite(fits.log_likelihood), Status.FITTED, Status.FAILED)
-            status[records] = np.where(covered | self.thresholds.impute, outcome, Status.NO_READS)
-        calls = self._caller.call(Fitted(depths, status, used, observations, all_fits, None))
-        flags = np.zeros((len(depths), len(SITE_FILTERS)), bool)
-        for matched in groups:
-            if seen := observations.get(count := matched.alleles.shape[1]):
-                is_fitted = status[seen.sites] == Status.FITTED
-                flags[matched.records] = matched.sites.filters * is_fitted[:, None]
-                if (imputed := ~seen.reads.any(axis=(1, 2)) & is_fitted).any():
-                    self._describe_imputed(calls, matched, seen.rows, imputed, all_fits[count])
-                if count == 2 and matched.sites.parents.size:
-                    self._describe_parents(calls, matched, is_fitted)
-        if fitter.biallelic.judges_sites:
-            calls.filters |= dict(zip(SITE_FILTERS, flags.T, strict=True))
-        calls.filters[MISMATCH.id] = tests[:, 0] > CONTRADICTED
-        return calls, tests
-
-    def _describe_parents(self, calls: Calls, matched: Matched, is_fitted: Bools) -> None:
-        parents, ploidy = matched.sites.parents, self.fitter.parent_ploidy
-        dosage = parents.argmax(axis=1)
-        dosage = np.where(matched.alleles[:, :1] == 0, dosage, ploidy - dosage)
-        values = calls.info["PDS"] = np.full((len(calls.status), len(ploidy)), np.nan)
-        values[matched.records] = np.where(parents.any(axis=1) & is_fitted[:, None], dosage, np.nan)
-
-    def _describe_imputed(
-        self, calls: Calls, matched: Matched, rows: Ints, imputed: Bools, fits: SiteFits
-    ) -> None:
-        """Figures that are otherwise of the samples with reads are here of them all."""
-        cohort, count = self.fitter.cohort, rows.shape[1]
-        records, individuals = matched.records[imputed], cohort.individual[~cohort.blank]
-        posterior = fits.posterior[imputed][..., individuals].astype(float)
-        ploidy = cohort.ploidy[individuals]
-        copies, left, spread = np.zeros((len(records), count)), 0.0, 0.0
-        for column, k in enumerate(np.unique(cohort.ploidy).tolist()):
-            table = allele_copies(k, count)
-            own, prior = posterior[:, : len(table), ploidy == k], matched.sites.priors[imputed]
-            copies += np.einsum("sgi,ga->sa", own, table)
-            left += _variance(own, table).sum(axis=1)
-            spread += _variance(prior[:, : len(table), [column]], table)[:, 0] * own.shape[2]
-        wrong = 1 - posterior.max(axis=1).mean(axis=1)
-        for field, values in ((IMPUTED, 1.0), (ACCURACY, np.clip(1 - left / spread, 0, 1))):
-            calls.info.setdefault(field.id, np.full(len(calls.status), np.nan))[records] = values
-        calls.info["AF"][rows[imputed]] = copies / ploidy.sum()
-        everyone = np.ones((len(records), len(ploidy)), bool)
-        calls.info["VARP"][records] = chance_of_variation(
-            fits.posterior[imputed][..., individuals], count, ploidy, everyone
-        )
-        calls.info["PMIS"][records], calls.info["LL"][records] = wrong, np.nan
-        if self.thresholds.max_pmis is not None:
-            calls.filters[HIGH_PMIS.id][records] = wrong > self.thresholds.max_pmis
-
-
-def _variance(chances: Floats | Floats32, copies: Ints) -> Floats:
-    """[site, individual] of the dosages, summed over alleles, from chances[site, genotype, ...]."""
-    mean = np.einsum("sgi,ga->sai", chances, copies)
-    return np.einsum("sgi,g->si", chances, (copies**2).sum(axis=1)) - (mean**2).sum(axis=1)

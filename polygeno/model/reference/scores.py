@@ -11,14 +11,14 @@ from polygeno.model.roles import rate_of
 
 
 def mean_dosage(posterior: Floats32) -> Floats32:
-    """[site, individual]"""
+    """Return the mean[site, individual]."""
     return np.einsum("sgi,g->si", posterior, np.arange(posterior.shape[1], dtype=np.float32))
 
 
 def bias_scores(
     x: Floats | Floats32, reads: Ints32, posterior: Floats32, ploidy: Ints
 ) -> tuple[Floats32, Floats32]:
-    """[site, individual] the slope in log bias, and its variance if the dosage were known."""
+    """Return the slope[site, individual] in log bias, and its variance at a known dosage."""
     spread, _, error = rate_of(x[:, :LOG_BIAS]).astype(np.float32).T[..., None]
     paralogs = rate_of(x[:, REF_PARALOG : ALT_PARALOG + 1])  # none without artefacts
     own, added = 1 - paralogs.sum(axis=1, keepdims=True), paralogs[:, 1:].sum(axis=1, keepdims=True)

@@ -48,7 +48,7 @@ class Panel:
     is_array: bool = False  # it has calls alone, so the read model must come from the new reads
 
     def learned(self, contamination: float = 0.0) -> Learned:
-        """For its read model under given priors. Depth is no evidence: that needs a batch."""
+        """Describe its read model under given priors. Depth is no evidence: that needs a batch."""
         kinds = {kind: 0.01 for kind in KINDS if kind != CLEAN} if self.has_artefacts else None
         return Learned("given", priors=self.priors, contamination=contamination, artefacts=kinds)
 
@@ -82,7 +82,7 @@ def _logits(rates: Floats) -> Floats:
 
 
 class Digester:
-    """Threads can share one."""
+    """Reduces a panel's calls to what one cohort needs of them. Threads can share one."""
 
     def __init__(self, panel: Panel, cohort: Cohort) -> None:
         self._panel, self._cohort = panel, cohort
@@ -122,7 +122,7 @@ class Digester:
         return PanelSites._make(values.astype(np.float32) for values in fields)
 
     def _doubt(self, calls: PanelCalls, x: Floats, covered: Bools) -> Floats:
-        """From the members' Fisher information on log bias and on a tilt of the prior together.
+        """Find `doubt` from the members' Fisher information on log bias and a tilt of the prior.
 
         Thin reads hardly tell more bias from more of the allele, so the two move as one.
         """

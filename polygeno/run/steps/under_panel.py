@@ -10,7 +10,8 @@ from polygeno.core.arrays import Calls
 from polygeno.core.limits import CHUNK_GENOTYPES, CHUNK_SITES
 from polygeno.core.sites import DepthSource, InputRecord
 from polygeno.model.calling.overlay import overlay
-from polygeno.model.reference.fitter import PanelCaller, PanelFitter
+from polygeno.model.reference.caller import PanelCaller
+from polygeno.model.reference.fitter import PanelFitter
 from polygeno.panels.children import PanelChildren
 from polygeno.panels.completion import JoinedSite
 from polygeno.panels.links import link_windows
