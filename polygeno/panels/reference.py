@@ -124,9 +124,7 @@ class ReferencePanel(ABC):
         count = len(self.samples)
         ploidies = np.array([*of_samples, *(parent.ploidy for parent in inferred)])
         column = self._parent_columns(cohort, settings, ploidies)
-        chosen = np.union1d(
-            choose_members(of_samples, bool(settings.linkage)), column[column != UNKNOWN]
-        )
+        chosen = choose_members(of_samples, column[column != UNKNOWN], bool(settings.linkage))
         member: Ints = np.where(column == UNKNOWN, UNKNOWN, chosen.searchsorted(column))
         self.model = Panel(ploidies[chosen], count, priors, has_artefacts, member, is_array)
         has_children = bool(settings.linkage and len(followed_children(cohort, self.model)))

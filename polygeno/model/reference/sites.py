@@ -28,12 +28,12 @@ _LEAST_LABEL_DOUBT = 0.002
 _FEWEST_STRAYS = 3
 
 
-def choose_members(ploidy: Ints, linkage: bool) -> Ints:
-    """Choose the samples of a panel that are read beside the parents, evenly spread over it."""
+def choose_members(ploidy: Ints, needed: Ints, linkage: bool) -> Ints:
+    """Choose the members that are read: the `needed` ones, and samples spread over the panel."""
     runs = int((MOST_HAPLOTYPES if linkage else MOST_CHROMOSOMES) / ploidy.mean() / _RUN)
     if runs * _RUN >= len(ploidy):
-        return np.arange(len(ploidy))
-    return (np.arange(runs)[:, None] * len(ploidy) // runs + np.arange(_RUN)).ravel()
+        return np.union1d(np.arange(len(ploidy)), needed)
+    return np.union1d(np.arange(runs)[:, None] * len(ploidy) // runs + np.arange(_RUN), needed)
 
 
 @dataclass(frozen=True)
