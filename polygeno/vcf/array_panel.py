@@ -11,9 +11,9 @@ from polygeno.core.array_calls import chances_of_dosages
 from polygeno.core.arrays import UNKNOWN, Ints
 from polygeno.core.panel_calls import SITE_FILTERS, PanelBatch, PanelCalls
 from polygeno.core.sites import VariantKey
-from polygeno.vcf.called import alt_copies
 from polygeno.vcf.panel import has_few_genotypes, joined_calls, joined_variant
 from polygeno.vcf.panel_phases import phases_of_calls
+from polygeno.vcf.read.arrayed import called_copies
 from polygeno.vcf.read.reader import Chunk
 
 
@@ -47,9 +47,10 @@ def _split_sites(variants: list[VariantKey], dosage: Ints, ploidy: Ints) -> list
 def parse_array(chunk: Chunk, ploidy: Ints, with_phases: bool) -> PanelBatch:
     """Read the sites that have an ALT and a call. A GT of another ploidy is no call."""
     is_called = (chunk.called_ploidy() == ploidy) & (chunk.alt_dosages() != UNKNOWN)
+    by_row, first_row = called_copies(chunk, np.ones(len(ploidy), bool)), chunk.depths.first_row
     alts, variants, dosages = [], [], []
     for site in np.flatnonzero(is_called.any(axis=1) & (chunk.depths.alleles > 1)).tolist():
-        whole, copies = chunk.variant(site), alt_copies(chunk, site)
+        whole, copies = chunk.variant(site), by_row[first_row[site] + 1 : first_row[site + 1]]
         for alt in (np.flatnonzero((copies * is_called[site]).any(axis=1)) + 1).tolist() or [1]:
             alts.append((site, alt))
             variants.append(whole._replace(alleles=(whole.alleles[0], whole.alleles[alt])))

@@ -199,6 +199,11 @@ def test_markers_that_the_array_lacks_are_phased_on_its_homologs(tmp_path, progr
     assert len(carriers) > len(true) / 2
 
 
+def test_alleles_that_are_counted_from_1_are_refused(tmp_path, programme):
+    with pytest.raises(PolygenoError, match=f"chr1:{STEP}: a GT names an allele that ALT does not"):
+        run(programme, write_array(tmp_path / "array.vcf", programme.alleles + 1))
+
+
 def test_one_seedling_is_enough(programme, array):
     records = run(programme, array, *FOLLOW, "-s", "s3")[0]
     assert error(records, programme.dosage[:, [3]], HIDDEN)[0] < 0.15
