@@ -69,20 +69,24 @@ def _join_duplicates(found: PedigreeFindings, stated: Genealogy, clone: Ints) ->
     is_parent = np.isin(np.arange(len(clone)), lineage.parents)
     known = (lineage.parents != UNKNOWN).sum(axis=1)
     as_stated = known * (lineage.parents == stated.parents).all(axis=1)
-    generation = [len(lineage.ancestors(i)) * is_parent[i] for i in range(len(clone))]
+    has_twin = np.bincount(clone)[clone] > 1
+    generation = np.zeros_like(clone)
+    for individual in np.flatnonzero(is_parent & has_twin).tolist():
+        generation[individual] = len(lineage.ancestors(individual))
     leader = np.full(len(clone) + 1, UNKNOWN)
-    ranks = clone == np.arange(len(clone)), known, as_stated, np.negative(generation), is_parent
+    ranks = clone == np.arange(len(clone)), known, as_stated, -generation, is_parent
     for individual in np.lexsort(ranks):
         leader[clone[individual]] = individual
     leader[:-1] = leader[clone]
     joined = replace(
         lineage,
         individual=leader[lineage.individual],
-        parents=np.full_like(lineage.parents, UNKNOWN),
+        parents=np.where(has_twin[:, None], UNKNOWN, leader[lineage.parents]),
     )
-    for individual in np.unique(leader[:-1]).tolist():
+    # A clone may hold a plant and its own descendant, and must not close a loop.
+    for individual in np.unique(leader[:-1][has_twin]).tolist():
         couple = leader[lineage.parents[individual]]
-        if not any(individual in joined.ancestors(parent) for parent in couple.tolist()):
+        if individual not in joined.ancestors(*couple.tolist()):
             joined.parents[individual] = couple
     joined.parents[~joined.can_give_ploidy()] = UNKNOWN
     return joined

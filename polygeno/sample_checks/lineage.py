@@ -1,6 +1,6 @@
 """A pedigree that can be mended, and that may hold what no cross can give."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -52,12 +52,13 @@ class Genealogy:
     def copy(self) -> Self:
         return replace(self, parents=self.parents.copy())
 
-    def children(self, parent: int) -> Ints:
-        return np.flatnonzero((self.parents == parent).any(axis=1))
+    def children(self) -> defaultdict[int, list[int]]:
+        """List each parent's children as they are now."""
+        return _children(self.parents)
 
-    def ancestors(self, individual: int) -> set[int]:
-        """Return its ancestors and the individual itself."""
-        found, waiting = set(), [individual]
+    def ancestors(self, *individuals: int) -> set[int]:
+        """Return their ancestors and the individuals themselves."""
+        found, waiting = set(), list(individuals)
         for one in waiting:
             if one != UNKNOWN and one not in found:
                 found.add(one)
@@ -96,13 +97,22 @@ class Genealogy:
         )
 
 
+def _children(parents: Ints) -> defaultdict[int, list[int]]:
+    found = defaultdict(list)
+    for child, couple in enumerate(parents.tolist()):
+        for parent in set(couple) - {UNKNOWN}:
+            found[parent].append(child)
+    return found
+
+
 def _infer_ploidies(ploidy: Ints, parents: Ints) -> None:
     """A parent that has none (0) gets the one that most of its children ask for."""
+    children = _children(parents)
     while len(waiting := np.flatnonzero(ploidy == 0)):
-        for parent in waiting:
+        for parent in waiting.tolist():
             votes: Counter[int] = Counter()
-            for child, side in np.argwhere((parents == parent) & (ploidy > 0)[:, None]):
-                mate = parents[child, 1 - side]
+            for child in filter(ploidy.item, children[parent]):
+                mate = parents[child].sum() - parent
                 known = mate != UNKNOWN and ploidy[mate]
                 asked = 2 * ploidy[child] - ploidy[mate] if known else ploidy[child]
                 votes[int(np.clip(asked + asked % 2, 2, MAX_PLOIDY))] += 1

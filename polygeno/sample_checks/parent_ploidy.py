@@ -9,10 +9,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from polygeno.core.arrays import UNKNOWN, Cohort, Ints, Ints32
-from polygeno.model.learning.parentage import SUSPECT_SCORE
+from polygeno.core.count_limits import CountLimits
+from polygeno.model.learning.parentage import SUSPECT_SCORE, parentage_scores
 from polygeno.model.learning.ploidy import FEWEST_SAMPLES, PloidySupport
 from polygeno.sample_checks.shared_ploidy import pedigree_numbers
-from polygeno.sample_checks.sites import PedigreeFit, fit_without_learning, spread
+from polygeno.sample_checks.sites import fit_without_learning, spread
 
 # A share of the samples that is more than a few mixed or odd ones.
 _MANY_IN_DOUBT = 0.25
@@ -29,25 +30,28 @@ class _Pedigree:
     def place_of(self, individuals: Ints) -> Ints:
         return np.where(individuals == UNKNOWN, UNKNOWN, self.members.searchsorted(individuals))
 
-    def fit(self, reads: Ints32, ploidy: int) -> PedigreeFit:
-        """Fit its members as if they all had this ploidy."""
+    def scores(self, reads: Ints32, ploidy: int) -> list[float | None]:
+        """Score its members' parentage as if they all had this ploidy."""
         cohort, own = self.cohort, spread(reads, _SITES)[..., self.samples]
         pooled = np.zeros((*own.shape[:2], len(self.members)), np.int32)
         np.add.at(pooled.T, self.place_of(cohort.individual[self.samples]), own.T)
         mother, father = (self.place_of(of[self.members]) for of in (cohort.mother, cohort.father))
         alone = Cohort.unrelated(("",) * len(self.members), ploidy)
-        return fit_without_learning(pooled, replace(alone, mother=mother, father=father))
+        alone = replace(alone, mother=mother, father=father)
+        genotypes = fit_without_learning(pooled, alone, CountLimits.of_pairs(pooled))
+        return parentage_scores(alone, False, *genotypes)
 
 
 def _pedigrees(reads: Ints32, cohort: Cohort, expected: Ints) -> Iterator[tuple[_Pedigree, int]]:
     """Yield those large enough to tell, with the one even ploidy that is `expected` of them."""
     label, has_reads = pedigree_numbers(cohort), reads.any(axis=(0, 1))
-    for each in np.unique(label[label != UNKNOWN]).tolist():
+    sizes = np.bincount(label[cohort.individual][has_reads & (label[cohort.individual] >= 0)])
+    for each in np.flatnonzero(sizes >= FEWEST_SAMPLES).tolist():
         members = np.flatnonzero(label == each)
         samples = np.flatnonzero((label[cohort.individual] == each) & has_reads)
         named = {*expected[samples].tolist(), *cohort.ploidy[members].tolist()} - {0}
         ploidy, *others = named or {0}
-        if len(samples) >= FEWEST_SAMPLES and not others and ploidy % 2 == 0:
+        if not others and ploidy % 2 == 0:
             yield _Pedigree(cohort, members, samples), ploidy
 
 
@@ -66,7 +70,7 @@ def with_true_parents(
         odd = own[
             is_parent[own] & (expected[own] > 0) & ~np.isin(found[own], (ploidy, ploidy // 2))
         ]
-        scores = pedigree.fit(reads, ploidy).scores if len(odd) else []
+        scores = pedigree.scores(reads, ploidy) if len(odd) else []
         for sample, place in zip(odd, pedigree.place_of(cohort.individual[odd]), strict=True):
             of_children = found[own][(couples[own] == cohort.individual[sample]).any(axis=1)]
             if (

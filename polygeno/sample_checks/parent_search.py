@@ -1,6 +1,6 @@
 """The likeliest parents among candidates, of one child or of a whole family."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations_with_replacement, compress, product
 from typing import NamedTuple
 
@@ -14,15 +14,17 @@ from polygeno.sample_checks.shared_segments import beyond_chance
 from polygeno.sample_checks.sites import evenly
 
 # A parent is named if it is this probable.
-_SURE = 0.9
+SURE_PARENT = 0.9
 # The prior weight of each kind of parent; the candidates share theirs. The children of one couple
 # then learn these from each other.
 _STATED, _UNKNOWN, _CANDIDATES, _SELFED, _UNREDUCED = 0.5, 0.25, 0.25, 0.25, 0.05
 _PRIOR_CHILDREN = 3  # what those weights count for, beside the other children
 # A sib or a parent of the true parent fits far better than a stranger; this is how it would fit.
 _RELATIVE = 0.5
-# These only bound the time and the memory.
-_FIRST_CHOICES, _COUPLES = 60, 2
+# These only bound the time and the memory. A couple is looked for with one parent among the
+# candidates that are most like the child, and the other among somewhat more of them. The child's
+# sibs are as like it as its parents are, so the latter number is that of a large family.
+_FIRST_CHOICES, _SECOND_CHOICES, _COUPLES = 60, 300, 2
 _CHILDREN_AT_ONCE = 200
 
 Couple = tuple[int, int]
@@ -31,7 +33,8 @@ Couple = tuple[int, int]
 class Parentage(NamedTuple):
     mating: Mating  # a parent that is in doubt is UNKNOWN
     probability: float  # that those who are named are parents
-    log_factor: float = 0.0  # the Bayes factor for any of the candidates, against two strangers
+    log_factor: float  # the Bayes factor for any of the candidates, against two strangers
+    of_stated: float  # the probability that those whom the sheet names are parents
 
     @property
     def named(self) -> list[int]:
@@ -46,7 +49,8 @@ class ParentSearch:
         # [individual, site]
         self._deviation = ((fraction - frequency) / np.sqrt(frequency * (1 - frequency))).T.copy()
         self._theirs = self._deviation[candidates]
-        self._products = self._theirs @ self._theirs.T
+        self._squares = np.square(self._theirs).sum(axis=1)
+        self._place = {one: place for place, one in enumerate(candidates.tolist())}
         self._time = self._autocorrelation_time()
 
     def _autocorrelation_time(self) -> float:
@@ -67,20 +71,31 @@ class ParentSearch:
         apart = self._deviation[among] - self._deviation[parent_of].mean(axis=0)
         return among[np.argsort(np.square(apart).sum(axis=1))[:count]]
 
-    def shortlist(self, children: Ints, barred: Sequence[int] | Ints) -> set[int]:
+    def shortlists(
+        self, families: Sequence[Ints], barred: Iterable[set[int]]
+    ) -> Iterator[set[int]]:
+        """Screen the candidates for each family, less those that are barred from it."""
+        barred = iter(barred)
+        for first in range(0, len(families), _CHILDREN_AT_ONCE):
+            block = families[first : first + _CHILDREN_AT_ONCE]
+            means = np.array([self._deviation[children].mean(axis=0) for children in block])
+            # Twice the squared distance, less the child's own part, with the other parent average.
+            for alone in self._squares / 2 - 2 * means @ self._theirs.T:
+                alone[[self._place[one] for one in next(barred) if one in self._place]] = np.inf
+                yield set(self.candidates[self._nearest_couples(alone)].tolist())
+
+    def _nearest_couples(self, alone: Floats32) -> Ints:
         """Choose the couples whose mean dosages lie nearest to the children's, and one plant."""
-        allowed = np.flatnonzero(~np.isin(self.candidates, barred))
-        if len(allowed) <= 2 * _COUPLES:
-            return set(self.candidates[allowed].tolist())
-        likeness = (self._theirs @ self._deviation[children].mean(axis=0))[allowed]
-        # Twice the squared distance, less the child's own part, with the other parent average.
-        alone = self._products[allowed, allowed] / 2 - 2 * likeness
-        first = np.argsort(alone)[:_FIRST_CHOICES]
-        together = alone[first, None] + alone + self._products[np.ix_(allowed[first], allowed)]
+        near = np.flatnonzero(alone < np.inf)
+        if len(near) <= 2 * _COUPLES:
+            return near
+        near = near[np.argpartition(alone[near], min(_SECOND_CHOICES, len(near)) - 1)]
+        near = near[np.argsort(alone[near[:_SECOND_CHOICES]])]
+        theirs, alone = self._theirs[near], alone[near]
+        together = alone[:_FIRST_CHOICES, None] + alone + theirs[:_FIRST_CHOICES] @ theirs.T
         # Most couples are there twice, once in each order.
         nearest = np.argpartition(together, 2 * _COUPLES, axis=None)[: 2 * _COUPLES]
-        rows, columns = np.unravel_index(nearest, together.shape)
-        return set(self.candidates[allowed[[first[0], *first[rows], *columns]]].tolist())
+        return near[np.append(0, np.unravel_index(nearest, together.shape))]
 
     def _sizes(self, parent: int, ploidy: int) -> set[int]:
         own = int(self.transmission.ploidy[parent])
@@ -129,7 +144,8 @@ class ParentSearch:
         # The first mating is that of two strangers.
         factor = np.logaddexp.reduce(logs[:, 1:] + log_prior[1:], axis=1) - logs[:, 0]
         factor -= np.logaddexp.reduce(log_prior[1:], initial=-1e300)
-        choice, found = posterior.argmax(axis=1), dict[int, Parentage]()
+        believed = _believing_the_sheet(posterior, named, stated)
+        choice, found = believed.argmax(axis=1), dict[int, Parentage]()
         for number in np.unique(choice).tolist():
             rows, mating = np.flatnonzero(choice == number).tolist(), matings[number]
             is_parent = self._beats_relatives(
@@ -137,8 +153,13 @@ class ParentSearch:
             )
             is_parent = is_parent.mean(axis=0, keepdims=True) > 0.5 if as_one else is_parent
             for row, passes in zip(rows, is_parent, strict=True):
-                sure = _what_is_sure(mating, passes, posterior[row], named)
-                found[row] = sure._replace(log_factor=factor[row])
+                sure = _what_is_sure(mating, passes, believed[row], named)
+                chance, of_stated = (
+                    posterior[row] @ _includes(named, parents)
+                    for parents in ([gamete.parent for gamete in sure], stated)
+                )
+                is_named = any(gamete.parent != UNKNOWN for gamete in sure)
+                found[row] = Parentage(sure, chance if is_named else np.nan, factor[row], of_stated)
         return [found[row] for row in range(len(choice))]
 
     def _log_ratios(self, child: int, parents: list[int]) -> Floats32:
@@ -174,7 +195,7 @@ class ParentSearch:
         for _ in range(20):
             rest = related.sum() - related
             related = expit(logs + np.log((rest + 1) / (len(found) - rest)))
-        return dict(compress(found.items(), related >= _SURE))
+        return dict(compress(found.items(), related >= SURE_PARENT))
 
     def _beats_relatives(self, children: Ints, mating: Mating, stated: Couple) -> Bools:
         """[child, side] whether each parent surely fits better than a relative of it would."""
@@ -184,7 +205,7 @@ class ParentSearch:
         egg, pollen = (gamete._replace(likeness=_RELATIVE) for gamete in mating)
         logs = self._tempered(children, [mating, (egg, mating[1]), (mating[0], pollen)])
         chances = [_shared_posterior(logs[:, [0, side]], np.zeros(2))[:, 0] for side in (1, 2)]
-        return (np.column_stack(chances) >= _SURE) | is_beyond_doubt
+        return (np.column_stack(chances) >= SURE_PARENT) | is_beyond_doubt
 
 
 def _shared_posterior(log_likelihood: Floats, log_prior: Floats) -> Floats:
@@ -200,17 +221,36 @@ def is_unreduced(gamete: Gamete, ploidy: Ints) -> bool:
     return gamete.parent != UNKNOWN and gamete.size == int(ploidy[gamete.parent])
 
 
-def _what_is_sure(mating: Mating, passes: Bools, posterior: Floats, named: Ints) -> Parentage:
+def _includes(named: Ints, parents: Sequence[int]) -> Bools:
+    """[mating] whether named[mating, side] has all of these parents that are known."""
+    has = [(named == p).sum(axis=1) >= parents.count(p) for p in parents if p != UNKNOWN]
+    return np.all([np.ones(len(named), bool), *has], axis=0)
+
+
+def _believing_the_sheet(posterior: Floats, named: Ints, stated: Couple) -> Floats:
+    """[child, mating] the posterior, given those of the stated parents that are not refuted.
+
+    A parent with few reads is seldom sure, and that is no reason to strike it out.
+    """
+    both, *either = (_includes(named, parents) for parents in (stated, stated[:1], stated[1:]))
+    either = [has for has, parent in zip(either, stated, strict=True) if parent != UNKNOWN]
+    believed = posterior.copy()
+    for row, chances in zip(believed, posterior, strict=True):
+        for has in [both, *sorted(either, key=lambda has: -chances @ has)]:
+            if chances @ has > 1 - SURE_PARENT:
+                row *= has / (chances @ has)
+                break
+    return believed
+
+
+def _what_is_sure(mating: Mating, passes: Bools, posterior: Floats, named: Ints) -> Mating:
     """Name both parents if they are probable enough together, or else one, or none."""
     couple = [gamete.parent if ok else UNKNOWN for gamete, ok in zip(mating, passes, strict=True)]
 
     def chance(parents: list[int]) -> float:
-        has = [(named == p).sum(axis=1) >= parents.count(p) for p in parents if p != UNKNOWN]
-        return float(posterior[np.all(has, axis=0)].sum()) if has else float("nan")
+        return float(posterior @ _includes(named, parents)) if max(parents) != UNKNOWN else 0
 
-    singles = sorted(
-        [[couple[0], UNKNOWN], [UNKNOWN, couple[1]]], key=lambda p: -np.nan_to_num(chance(p))
-    )
-    sure = next((p for p in [couple, *singles] if chance(p) >= _SURE), [UNKNOWN, UNKNOWN])
+    singles = sorted([[couple[0], UNKNOWN], [UNKNOWN, couple[1]]], key=chance, reverse=True)
+    sure = next((p for p in [couple, *singles] if chance(p) >= SURE_PARENT), [UNKNOWN, UNKNOWN])
     egg, pollen = (gamete._replace(parent=p) for gamete, p in zip(mating, sure, strict=True))
-    return Parentage((egg, pollen), chance(sure))
+    return egg, pollen

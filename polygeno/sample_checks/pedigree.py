@@ -1,31 +1,27 @@
 """Mending a pedigree: first the parents whose sample is not theirs, then each child."""
 
 from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from polygeno.core.arrays import UNKNOWN, Bools, Ints, Ints32
+from polygeno.core.arrays import UNKNOWN, Bools, Cohort, Ints, Ints32
 from polygeno.core.mapping import Map
-from polygeno.model.learning.parentage import (
-    SUSPECT_SCORE,
-    Gamete,
-    Transmission,
-    alternative_matings,
-    suspects,
-    z_score,
-)
+from polygeno.model.learning.parentage import Transmission, suspects
 from polygeno.model.learning.ploidy import DECISIVE_LOG_ODDS
 from polygeno.model.priors.meiosis import binomial
 from polygeno.sample_checks.lineage import Genealogy
-from polygeno.sample_checks.parent_search import Parentage, ParentSearch, is_unreduced
-from polygeno.sample_checks.sites import PedigreeFitter
+from polygeno.sample_checks.parent_search import SURE_PARENT, Parentage, ParentSearch, is_unreduced
+from polygeno.sample_checks.pedigree_fit import PedigreeFitter
+from polygeno.sample_checks.sites import PosteriorFactors
+from polygeno.sample_checks.swaps import OwnReads, SwapTest
 
 # To save time, only so many of a parent's children are tried in its place: those that fail worst,
 # and those that are most like the rest.
 _FAILING_TRIED, _NEAREST_TRIED = 20, 3
-# A swap with a mate that has no reads takes a fit of its own, and must be decisive for both plants.
-_MOST_TRIALS, _FEWEST_SIBS, _TRIAL_MARGIN = 6, 4, 2 * DECISIVE_LOG_ODDS
+# A parent with no more children than this may owe its poor score to any one of them.
+_FEW_CHILDREN = 4
 # Every couple is tried among those who may be a plant's parents or its children, if they are few.
 _MOST_CLAIMANTS = 12
 
@@ -35,171 +31,169 @@ class PedigreeFindings:
     """Keys and values are individuals of the lineage."""
 
     lineage: Genealogy  # mended
-    scores: list[float | None]  # under the stated pedigree, as `fit` has them
+    scores: list[float | None]  # of parentage, under the stated pedigree
     suspects: set[int] = field(default_factory=set)  # once wrong parents no longer drag them down
     swapped: dict[int, int] = field(default_factory=dict)
     impostors: set[int] = field(default_factory=set)  # not the parent of a family that names them
     likeliest: dict[int, Parentage] = field(default_factory=dict)
 
 
+def _transmission(
+    cohort: Cohort, genotypes: PosteriorFactors, by_own_reads: Iterable[int]
+) -> Transmission:
+    """The fit lets kin overrule a plant's reads, so those in doubt go back to their reads alone."""
+    frequency, prior = Transmission(cohort, *genotypes).frequency, genotypes.prior.copy()
+    doubted = np.fromiter(by_own_reads, int)
+    for ploidy in np.unique(cohort.ploidy[doubted]).tolist():
+        anyone = binomial(ploidy, frequency)[..., None]
+        prior[:, : ploidy + 1, doubted[cohort.ploidy[doubted] == ploidy]] = anyone
+    return Transmission(cohort, genotypes.likelihood, prior)
+
+
 class _Mender:
     def __init__(
         self, reads: Ints32, stated: Genealogy, candidates: Ints, clone: Ints, map_pieces: Map
     ) -> None:
-        self._fitter, self._map, self._clone = PedigreeFitter(reads, map_pieces), map_pieces, clone
-        self._stated, self.lineage, self._candidates = stated, stated.copy(), candidates
-        self._trials = 0
+        self._map, self._clone, self._candidates = map_pieces, clone, candidates
+        self.lineage, self._sequenced = stated.copy(), stated.sequenced
+        self._fitter = PedigreeFitter(reads, stated.cohort(), candidates, map_pieces)
+        self._members = defaultdict(list)
+        for individual, number in enumerate(clone.tolist()):
+            self._members[number].append(individual)
         # [individual, or UNKNOWN last][mother or father] how often the sheet names it so
         named = [
             np.bincount(side[side != UNKNOWN], minlength=len(side) + 1) for side in stated.parents.T
         ]
         self._roles = np.column_stack(named)
         self.refit()
-        self.found = PedigreeFindings(self.lineage, self._scores)
+        self.found = PedigreeFindings(self.lineage, self.scores)
 
     def refit(self) -> None:
+        """Score everyone under the pedigree as it now is."""
         lineage, cohort = self.lineage, self.lineage.cohort()
-        (likelihood, prior), scores, _ = self._fitter.fit(cohort)
-        self._scores = scores[: len(lineage.ploidy)]
-        self.fails = ~lineage.can_give_ploidy()
-        self.fails[suspects(self._scores)] = True
+        genotypes, scores, _ = self._fitter.fit(cohort)
+        self.scores, self._children = scores[: len(lineage.ploidy)], lineage.children()
+        self._score = np.array([score or 0 for score in self.scores])
+        self._fails = ~lineage.can_give_ploidy()
+        self._fails[suspects(self.scores)] = True
+        parents = [one for one in lineage.named_parents.tolist() if one < self._sequenced]
         self._doubted = [
             parent
-            for parent in sorted(lineage.named_parents.tolist(), key=lambda p: self._scores[p] or 0)
-            if parent < lineage.sequenced
-            and (self.fails[parent] or self.fails[lineage.children(parent)].mean() >= 0.5)
+            for parent in sorted(parents, key=self._score.item)
+            if self._fails[parent] or self._fails[self._children[parent]].mean() >= 0.5
         ]
-        # The fit lets a family overrule the reads of its members, so go back to those alone.
-        frequency = Transmission(cohort, likelihood, prior).frequency
         # A child in its parent's place may score too well to be doubted, but seldom beats chance.
-        weak = [one for one in lineage.named_parents.tolist() if (self._scores[one] or 0) < 0]
-        self._may_be_swapped = {*self._doubted, *(one for one in weak if one < lineage.sequenced)}
-        failing = np.flatnonzero(self.fails[: lineage.sequenced]).tolist()
-        for one in self._may_be_swapped.union(failing):
-            prior[:, : cohort.ploidy[one] + 1, one] = binomial(int(cohort.ploidy[one]), frequency)
-        self._transmission = Transmission(cohort, likelihood, prior)
-        # A plant's many children can outweigh its parents in the fit, which then take the blame.
-        self._is_questioned = self.fails.copy()
-        for parent in failing:
-            if len(children := lineage.children(parent)) <= _FEWEST_SIBS:
-                self._is_questioned[children] = True
+        self._may_be_swapped = {*self._doubted, *(one for one in parents if self._score[one] < 0)}
+        by_own_reads = _transmission(cohort, genotypes, range(self._sequenced))
+        self._own_reads = OwnReads(by_own_reads, self._sequenced)
+        self._start_search(cohort, genotypes)
+
+    def _start_search(self, cohort: Cohort, genotypes: PosteriorFactors) -> None:
+        failing = np.flatnonzero(self._fails[: self._sequenced]).tolist()
+        transmission = _transmission(cohort, genotypes, self._may_be_swapped.union(failing))
         # Only one of each clone is a candidate, or they would share the evidence.
         is_first = np.unique(self._clone[self._candidates], return_index=True)[1]
-        self._search = ParentSearch(self._transmission, self._candidates[np.sort(is_first)])
-
-    def _families(self, parent: int) -> dict[tuple[int, int, int], Ints]:
-        """Group its sequenced children by their parents and ploidy."""
-        lineage, families = self.lineage, defaultdict(list)
-        for child in lineage.children(parent).tolist():
-            if child < lineage.sequenced:
-                mother, father = lineage.parents[child].tolist()
-                families[mother, father, int(lineage.ploidy[child])].append(child)
-        return {key: np.array(children) for key, children in families.items()}
-
-    def _gain_as_parent(self, parent: int, child: int) -> float:
-        """How much better the child's sample explains its sibs than the parent's does."""
-        lineage, gain = self.lineage, 0.0
-        for (mother, father, ploidy), children in self._families(parent).items():
-            if not len(children := children[children != child]):
-                continue
-            # What is known of a mate without reads has bent to make up for the wrong sample.
-            mate = father if mother == parent else mother
-            mate = mate if mate < lineage.sequenced else UNKNOWN
-            matings = []
-            for one in (child, parent):
-                size = min(int(lineage.ploidy[one]) // 2, ploidy)
-                other = one if mate == parent else mate
-                if other != UNKNOWN and lineage.ploidy[other] != 2 * (ploidy - size):
-                    other = UNKNOWN
-                matings.append((Gamete(one, size), Gamete(other, ploidy - size)))
-            after, before = self._transmission.log_likelihoods(children, matings).sum(axis=(0, 2))
-            gain += after - before
-        return gain
-
-    def _is_swap(self, parent: int, child: int, gain: float) -> bool:
-        """Whether the parent's sample is the child's child, too."""
-        lineage, trial = self.lineage, self.lineage.copy()
-        trial.exchange(parent, child)
-        couple = trial.parents[parent].tolist()
-        if not trial.can_give_ploidy()[parent]:
-            return False
-        if all(UNKNOWN < one < lineage.sequenced for one in couple):
-            egg, pollen = (Gamete(one, int(trial.ploidy[one]) // 2) for one in couple)
-            own, matings = np.array([parent]), [(egg, pollen), *alternative_matings((egg, pollen))]
-            logs = self._transmission.log_likelihoods(own, matings)
-            score = z_score(
-                logs[:, :1] - logs[:, 1:], self._transmission.informative_sites(own)
-            ).min()
-            return gain >= 0 and score > (0 if gain > _TRIAL_MARGIN else -SUSPECT_SCORE)
-        if len(lineage.children(parent)) <= _FEWEST_SIBS or self._trials == _MOST_TRIALS:
-            return False
-        self._trials += 1
-        before, after = (self._fitter.fit(each.cohort(), True) for each in (lineage, trial))
-        fits = all((after.scores[one] or 0) > 0 for one in (parent, child))
-        return fits and after.log_evidence > before.log_evidence + _TRIAL_MARGIN
+        self._search = ParentSearch(transmission, self._candidates[np.sort(is_first)])
 
     def mend_swaps(self) -> bool:
-        lineage, swapped = self.lineage, self.found.swapped
-        sequenced = lineage.named_parents[lineage.named_parents < lineage.sequenced].tolist()
-        for parent in dict.fromkeys(self._doubted + sequenced):
-            children = lineage.children(parent)
-            children = children[(children < lineage.sequenced) & ~np.isin(children, list(swapped))]
-            if parent in swapped or not len(children):
+        lineage, swapped, sequenced = self.lineage, self.found.swapped, range(self._sequenced)
+        test = SwapTest(lineage, self._own_reads, self._fitter)
+        for parent in dict.fromkeys(self._doubted + lineage.named_parents.tolist()):
+            left = [one for one in test.children[parent] if one in sequenced and one not in swapped]
+            if parent in swapped or parent not in sequenced or not left:
                 continue
-            failing = sorted(children[self.fails[children]], key=lambda c: self._scores[c] or 0)
+            children = np.array(left)
+            failing = sorted(children[self._fails[children]], key=self._score.item)
             tried = set(failing[:_FAILING_TRIED])
             if parent in self._may_be_swapped:
                 tried |= set(self._search.nearest_to_parent(children, children, _NEAREST_TRIED))
-            if not tried:
-                continue
-            gain, child = max((self._gain_as_parent(parent, one), int(one)) for one in tried)
-            if self._is_swap(parent, child, gain):
-                lineage.exchange(parent, child)
+            if tried and (child := test.mend(parent, tried)) != UNKNOWN:
                 swapped |= {parent: child, child: parent}
                 self._candidates = np.append(self._candidates, child)
         return bool(swapped)
 
-    def _barred(self, children: Ints) -> Ints:
-        """They, their clones and their descendants cannot be their parents."""
-        barred = np.isin(self._clone, self._clone[children])
-        while (more := np.append(barred, False)[self.lineage.parents].any(axis=1) & ~barred).any():
-            barred |= more
-        return np.flatnonzero(barred)
+    def _clones(self, individuals: Iterable[int]) -> set[int]:
+        known = (one for one in individuals if one != UNKNOWN)
+        return {member for one in known for member in self._members[self._clone[one]]}
 
-    def _shortlist(self, children: Ints, stated: tuple[int, int]) -> set[int]:
-        found = self._search.shortlist(children, self._barred(children))
-        clones = self._clone[[parent for parent in stated if parent != UNKNOWN]]
-        return {parent for parent in found if self._clone[parent] not in clones}
+    def _barred(self, children: Ints) -> set[int]:
+        """They, their clones and their descendants cannot be their parents."""
+        barred, waiting = set(), list(self._clones(children.tolist()))
+        for one in waiting:
+            if one not in barred:
+                barred.add(one)
+                waiting += self._children.get(one, ())
+        return barred
+
+    def _shortlists(self, families: Sequence[Ints]) -> Iterator[set[int]]:
+        """Yield the candidates worth a test for each family, beside its stated parents."""
+        found = self._search.shortlists(families, map(self._barred, families))
+        for children, shortlist in zip(families, found, strict=True):
+            yield shortlist - self._clones(self.lineage.parents[children[0]].tolist())
 
     def mend_families(self) -> bool:
         """A family is judged as one, since at low depth each child alone would say little."""
-        families = {k: v for parent in self._doubted for k, v in self._families(parent).items()}
-        changed = False
-        for (mother, father, _), children in families.items():
-            if len(children) > 1:
-                stated = mother, father
-                (best,) = self._search.best(
-                    children, stated, self._shortlist(children, stated), True
+        lineage, doubted, groups = self.lineage, set(self._doubted), defaultdict(list)
+        for child in dict.fromkeys(one for p in self._doubted for one in self._children[p]):
+            if child < self._sequenced:
+                groups[*lineage.parents[child].tolist(), lineage.ploidy[child]].append(child)
+        families = [np.array(sorted(children)) for children in groups.values() if len(children) > 1]
+        if families:
+            self._fit_apart(np.concatenate(families))
+        for children, shortlist in zip(families, self._shortlists(families), strict=True):
+            stated = tuple(lineage.parents[children[0]].tolist())
+            (best,) = self._search.best(children, stated, shortlist, True)
+            dropped = {*stated} - {*best.named, UNKNOWN}
+            if dropped & doubted:
+                self.found.impostors |= dropped
+                for child in children.tolist():
+                    self._adopt(child, best)
+        return bool(self.found.impostors)
+
+    def _has_failed(self) -> Bools:
+        """[individual] whether there is reason to doubt its stated parents."""
+        failed = self._fails.copy()
+        failed[list(self.found.impostors)] = True
+        # A plant's many children can outweigh its parents in the fit, which then take the blame.
+        for parent in np.flatnonzero(self._fails[: self._sequenced]).tolist():
+            if len(children := self._children.get(parent, [])) <= _FEW_CHILDREN:
+                failed[children] = True
+        return failed
+
+    def _is_weak(self) -> Bools:
+        """[individual] whether something else explains it better than its stated parents do."""
+        weak = self._score < 0
+        # A parent's score is mostly that of its children, and may hide its own descent.
+        for one in self.lineage.named_parents.tolist():
+            if one < self._sequenced:
+                weak[one] |= not self._own_reads.fits_as_child(
+                    one, self.lineage.parents[one].tolist()
                 )
-                dropped = {*stated} - {gamete.parent for gamete in best.mating} - {UNKNOWN}
-                if dropped & set(self._doubted):
-                    changed = True
-                    self.found.impostors |= dropped
-                    for child in children.tolist():
-                        self._adopt(child, best)
-        return changed
+        return weak
+
+    def _fit_apart(self, children: Ints) -> None:
+        """Fit again without their descent, or their own reads would vouch for their parents."""
+        apart = self.lineage.copy()
+        apart.parents[children] = UNKNOWN
+        cohort = apart.cohort()
+        genotypes = self._fitter.fit(cohort).genotypes
+        # They must not count as founders, or a large family would set the allele frequencies.
+        cohort.mother[children] = self.lineage.parents[children].max(axis=1)
+        self._start_search(cohort, genotypes)
 
     def mend_children(self) -> None:
         lineage, groups = self.lineage, defaultdict(list)
-        is_blank = np.bincount(lineage.individual, lineage.stated.blank) > 0
         known = (lineage.parents != UNKNOWN).sum(axis=1)
-        has_failed = self._is_questioned & (known > 0)
-        is_open = (has_failed | (known < 2))[: lineage.sequenced] & ~is_blank
-        for child in np.flatnonzero(is_open).tolist():
-            stated = tuple(lineage.parents[child].tolist())
-            shortlist = frozenset(self._shortlist(np.array([child]), stated))
+        has_failed, is_weak = self._has_failed() & (known > 0), self._is_weak() & (known > 0)
+        if len(questioned := np.flatnonzero((has_failed | is_weak)[: self._sequenced])):
+            self._fit_apart(questioned)
+        is_open = has_failed | is_weak | (known < 2)
+        is_blank = np.bincount(lineage.individual, lineage.stated.blank) > 0
+        singles = list(np.flatnonzero(is_open[: self._sequenced] & ~is_blank)[:, None])
+        for (child,), shortlist in zip(singles, self._shortlists(singles), strict=True):
             if shortlist or known[child]:
-                groups[stated, shortlist, lineage.ploidy[child]].append(child)
+                stated = tuple(lineage.parents[child].tolist())
+                groups[stated, frozenset(shortlist), lineage.ploidy[child]].append(int(child))
 
         def search(key: tuple) -> list[tuple[int, Parentage]]:
             found = self._search.best(np.array(groups[key]), key[0], key[1])
@@ -207,42 +201,51 @@ class _Mender:
 
         results = dict(result for results in self._map(search, groups) for result in results)
         founders = {child: results.pop(child) for child in list(results) if not known[child]}
-        founders = self._search.among_many(founders)
-        results |= self._turn_round(founders, has_failed | (known < 2))
+        results |= self._search.among_many(founders)
+        results |= self._turn_round(results, is_open)
+        candidates = set(self._candidates.tolist())
         # The surest go first, so that it is the weaker claim that is refused for closing a loop.
         for child, best in sorted(
-            (founders | results).items(),
+            results.items(),
             key=lambda item: (-len(item[1].named), -np.nan_to_num(item[1].probability)),
         ):
             if has_failed[child]:
                 self._adopt(child, best)
+            elif best.of_stated <= 1 - SURE_PARENT:
+                # So many are searched that one who had not failed must be refuted decisively.
+                if best.of_stated < np.exp(-DECISIVE_LOG_ODDS):
+                    self._adopt(child, best)
             elif len(best.named) > known[child]:
                 # With the other parent unknown, a parent and its child look the same both ways.
-                self._adopt(child, best, len(best.named) == 2 or child not in self._candidates)
+                self._adopt(child, best, len(best.named) == 2 or child not in candidates)
 
-    def _turn_round(self, founders: dict[int, Parentage], is_open: Bools) -> dict[int, Parentage]:
-        """Find those who are children of founders that were taken for their children.
+    def _turn_round(self, results: dict[int, Parentage], is_open: Bools) -> dict[int, Parentage]:
+        """Find those who are children of plants that were taken for their children.
 
         One pair looks the same both ways, but a child with both of its parents does not.
         """
         claims, found = defaultdict(list), {}
-        for founder, best in founders.items():
-            if len(best.named) == 1 and is_open[best.named[0]]:
-                claims[best.named[0]].append(founder)
+        for claimant, best in results.items():
+            if len(best.named) == 1 and best.named[0] not in self.lineage.parents[claimant]:
+                claims[best.named[0]].append(claimant)
         for one, claimants in claims.items():
-            if one < self.lineage.sequenced and len(claimants) <= _MOST_CLAIMANTS:
+            if one < self._sequenced and is_open[one] and len(claimants) <= _MOST_CLAIMANTS:
                 stated, alone = tuple(self.lineage.parents[one].tolist()), np.array([one])
-                (best,) = self._search.best(
-                    alone, stated, self._shortlist(alone, stated) | {*claimants}
-                )
+                (shortlist,) = self._shortlists([alone])
+                (best,) = self._search.best(alone, stated, shortlist | {*claimants})
                 if len(best.named) == 2 and not {*claimants}.isdisjoint(best.named):
                     found[one] = best
         return found
 
     def _adopt(self, child: int, best: Parentage, into_pedigree: bool = True) -> None:
         lineage, couple = self.lineage, [gamete.parent for gamete in best.mating]
-        if any(child in lineage.ancestors(parent) for parent in couple):
-            return
+        if child in lineage.ancestors(*couple):
+            if lineage.parents[child].max() == UNKNOWN:
+                return
+            # Its own descendant cannot be its parent, but the stated parents are still refuted.
+            couple = [UNKNOWN if child in lineage.ancestors(one) else one for one in couple]
+            egg, pollen = (g._replace(parent=p) for g, p in zip(best.mating, couple, strict=True))
+            best = best._replace(mating=(egg, pollen), probability=np.nan)
         # The reads cannot tell a mother from a father, but the sheet may.
         own = lineage.parents[child]
         agree = [
@@ -266,7 +269,7 @@ def mend_pedigree(
     for mend in (mender.mend_swaps, mender.mend_families):
         if mend():
             mender.refit()
-    mender.found.suspects = set(suspects(mender._scores))
+    mender.found.suspects = set(suspects(mender.scores))
     mender.mend_children()
     # A child that has proved to be another's was why its stated parents fitted poorly.
     for child, best in mender.found.likeliest.items():

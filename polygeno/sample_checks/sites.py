@@ -1,8 +1,7 @@
-"""The checks' one contact with the fitting of sites. Reads are [site, allele, sample]."""
+"""Fitting sites to samples whose kinship is not used. Reads are [site, allele, sample]."""
 
 from collections.abc import Iterable
-from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -14,11 +13,9 @@ from polygeno.model.fitting.fitter import SiteFitter
 from polygeno.model.learned import Learned
 from polygeno.model.learning.dosage_priors import urn
 from polygeno.model.learning.hyperpriors import update_hyperpriors
-from polygeno.model.learning.learn import learn, learning_sites
-from polygeno.model.learning.parentage import parentage_scores
 from polygeno.model.learning.ploidy import FEWEST_SAMPLES, has_few_samples
 from polygeno.model.reads.fractions import SiteProfile
-from polygeno.model.reads.observations import observe, pool_replicates
+from polygeno.model.reads.observations import observe
 from polygeno.model.reads.parameters import BIAS, ERROR_RATE, OVERDISPERSION_RATE
 from polygeno.model.roles import Hyperpriors
 from polygeno.model.settings import Settings
@@ -26,7 +23,7 @@ from polygeno.sample_checks.spectrum import Spectra
 
 _PIECE_SITES = 100
 # What all sites share is learned from this many, which bounds the time.
-_NOISE_SITES, _NOISE_ROUNDS, _TRIAL_SITES = 200, 2, 300
+_NOISE_SITES, _NOISE_ROUNDS = 200, 2
 _SPECTRUM_SITES, _SPECTRUM_SAMPLES = 300, 200
 # This share of the samples may have a dosage that the site's distribution rules out.
 _UNLIKE_THE_REST = 0.02
@@ -44,6 +41,18 @@ class PosteriorFactors(NamedTuple):
 
     likelihood: Floats32
     prior: Floats32  # given the reads of all the others
+
+    @classmethod
+    def of(cls, fits: SiteFits, ploidy: Ints) -> Self:
+        """A site whose fit failed says nothing."""
+        failed = ~np.isfinite(fits.log_likelihood)
+        possible = np.arange(fits.prior.shape[1])[:, None] <= ploidy
+        fits.likelihood[failed], fits.prior[failed] = possible, possible / (ploidy + 1)
+        return cls(fits.likelihood, fits.prior)
+
+    @classmethod
+    def joined(cls, pieces: Iterable[Self]) -> Self:
+        return cls._make(map(np.concatenate, zip(*pieces, strict=True)))
 
 
 class ProfiledSites(NamedTuple):
@@ -77,16 +86,14 @@ def spread(reads: Ints32, count: int) -> Ints32:
     return reads[(2 * np.arange(count) + 1) * len(reads) // max(2 * count, 1)]
 
 
-def _factors(fits: SiteFits, ploidy: Ints) -> PosteriorFactors:
-    """A site whose fit failed says nothing."""
-    failed = ~np.isfinite(fits.log_likelihood)
-    possible = np.arange(fits.prior.shape[1])[:, None] <= ploidy
-    fits.likelihood[failed], fits.prior[failed] = possible, possible / (ploidy + 1)
-    return PosteriorFactors(fits.likelihood, fits.prior)
+def in_pieces(reads: Ints32) -> list[Ints32]:
+    return np.split(reads, range(_PIECE_SITES, len(reads), _PIECE_SITES))
 
 
-def _joined(pieces: Iterable[PosteriorFactors]) -> PosteriorFactors:
-    return PosteriorFactors(*map(np.concatenate, zip(*pieces, strict=True)))
+def fit_without_learning(reads: Ints32, cohort: Cohort, limits: CountLimits) -> PosteriorFactors:
+    """Fit reads by individual, under priors that favour no ploidy."""
+    fitter = SiteFitter(cohort, Settings("bb"), Learned("bb", priors=_PRIORS, limits=limits))
+    return PosteriorFactors.of(fitter.fit(reads, curvature=True, factors=True), cohort.ploidy)
 
 
 class UnrelatedFitter:
@@ -129,13 +136,10 @@ class UnrelatedFitter:
         fits = engine.fit(reads, given=given, start=start, curvature=True, factors=True)
         return fits, SiteProfile.of(engine, fits, reads, ploidy)
 
-    def _pieces(self) -> list[Ints32]:
-        return np.split(self._reads, range(_PIECE_SITES, len(self._reads), _PIECE_SITES))
-
     def profile(self, samples: Ints) -> SiteProfile:
         """Fit these samples alone, with the noise left free since ploidies are in doubt."""
         engine = self._engine(samples, _PRIORS)
-        pieces = self._map(lambda part: self._fit(engine, part, samples)[1], self._pieces())
+        pieces = self._map(lambda part: self._fit(engine, part, samples)[1], in_pieces(self._reads))
         return SiteProfile(*np.concatenate(list(pieces), axis=1))
 
     def _learn_noise(self, samples: Ints) -> Hyperpriors:
@@ -158,58 +162,9 @@ class UnrelatedFitter:
 
         def fit(part: Ints32) -> tuple[PosteriorFactors, SiteProfile]:
             fits, profile = self._fit(engine, part, samples)
-            return _factors(fits, self._ploidy), profile
+            return PosteriorFactors.of(fits, self._ploidy), profile
 
-        factors, profiles = zip(*self._map(fit, self._pieces()), strict=True)
+        factors, profiles = zip(*self._map(fit, in_pieces(self._reads)), strict=True)
         profile = SiteProfile(*np.concatenate(profiles, axis=1))
         profile = SiteProfile.typical(len(self._reads), self._limits) if is_few else profile
-        return ProfiledSites(self._reads, self._ploidy, _joined(factors), profile)
-
-
-class PedigreeFit(NamedTuple):
-    genotypes: PosteriorFactors
-    scores: list[float | None]  # [individual] of parentage
-    log_evidence: float
-
-
-def fit_without_learning(reads: Ints32, cohort: Cohort) -> PedigreeFit:
-    """Fit reads by individual, under priors that favour no ploidy."""
-    learned = Learned("bb", priors=_PRIORS, limits=CountLimits.of_pairs(reads))
-    fitter = SiteFitter(cohort, Settings("bb"), learned)
-    fits = fitter.fit(reads, curvature=True, factors=True)
-    genotypes = _factors(fits, cohort.ploidy)
-    scores = parentage_scores(cohort, False, *genotypes)
-    return PedigreeFit(genotypes, scores, float(np.nansum(fits.log_evidence)))
-
-
-class PedigreeFitter:
-    """Fits sites under any pedigree, with what `fit` would learn under the first."""
-
-    def __init__(self, reads: Ints32, map_pieces: Map) -> None:
-        sample = spread(reads, learning_sites(reads.shape[2]))
-        self._depths, self._map = Depths.from_counts(sample.transpose(0, 2, 1)), map_pieces
-        self._shared: Learned | None = None
-
-    def fit(self, cohort: Cohort, as_trial: bool = False) -> PedigreeFit:
-        """A trial takes only a few sites."""
-        reads = pool_replicates(self._depths, cohort).reshape(-1, 2, len(cohort.names))
-        if not len(cohort.parents):
-            genotypes = UnrelatedFitter(reads, cohort.ploidy, self._map).genotypes().genotypes
-            return PedigreeFit(genotypes, [None] * len(cohort.names), np.nan)
-        learned = self._shared or learn(self._depths, cohort, Settings(), map_pieces=self._map)
-        learned = learned.without_artefacts()
-        # What was learned of each individual does not carry over to another pedigree.
-        model = "bb" if learned.inbreeding else learned.model
-        self._shared = replace(learned, model=model, inbreeding=[], parentage=[])
-        fitter = SiteFitter(cohort, Settings(), learned)
-        reads = spread(reads, _TRIAL_SITES) if as_trial else reads
-
-        def fit(first: int) -> tuple[PosteriorFactors, float]:
-            fits = fitter.fit(reads[first : first + _PIECE_SITES], curvature=True, factors=True)
-            fitted = np.isfinite(fits.log_likelihood)
-            return _factors(fits, cohort.ploidy), fits.log_evidence[fitted].sum()
-
-        factors, evidence = zip(*self._map(fit, range(0, len(reads), _PIECE_SITES)), strict=True)
-        genotypes = _joined(factors)
-        scores = learned.parentage or parentage_scores(cohort, False, *genotypes)
-        return PedigreeFit(genotypes, scores, sum(evidence))
+        return ProfiledSites(self._reads, self._ploidy, PosteriorFactors.joined(factors), profile)

@@ -49,10 +49,9 @@ def _evidence(verdicts: Verdicts, sample: int) -> tuple[object, ...]:
 def _unsequenced_rows(verdicts: Verdicts) -> Iterator[int]:
     """Parents without reads, where their children's rows do not tell all about them."""
     mended = verdicts.found.mended
-    needed = set().union(*map(mended.ancestors, mended.named_parents.tolist()))
-    reached = set().union(*map(mended.ancestors, range(mended.sequenced)))
-    for parent in sorted(needed & reached - set(range(mended.sequenced))):
-        differs = (mended.ploidy[mended.children(parent)] != mended.ploidy[parent]).any()
+    sequenced, children = range(mended.sequenced), mended.children()
+    for parent in sorted(mended.ancestors(*sequenced).difference(sequenced)):
+        differs = (mended.ploidy[children[parent]] != mended.ploidy[parent]).any()
         is_implied = not differs and (mended.parents[parent] == UNKNOWN).all()
         if not is_implied or mended.stated.population[mended.source[parent]]:
             yield parent

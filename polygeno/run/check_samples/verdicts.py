@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polygeno.core.arrays import UNKNOWN, Bools
+from polygeno.core.arrays import UNKNOWN, Bools, Ints
 from polygeno.core.names import some_names
 from polygeno.model.learning.ploidy import FEWEST_SAMPLES
 from polygeno.sample_checks.aneuploidy import FEWEST_SITES, Aneuploidy
@@ -26,6 +26,13 @@ class Remark(NamedTuple):
     is_fault: bool = True
 
 
+def _samples_by(individual: Ints) -> dict[int, list[int]]:
+    samples = defaultdict(list)
+    for sample, number in enumerate(individual.tolist()):
+        samples[number].append(sample)
+    return samples
+
+
 class Verdicts:
     def __init__(self, found: SampleFindings, contigs: Sequence[str], is_arrayed: Bools) -> None:
         self.found, self.contigs, self.samples = found, contigs, found.stated.stated.samples
@@ -33,9 +40,8 @@ class Verdicts:
         self.aneuploidies: dict[int, list[Aneuploidy]] = defaultdict(list)
         for one in found.aneuploidies:
             self.aneuploidies[one.sample].append(one)
-        self.clones: dict[int, list[int]] = defaultdict(list)
-        for sample, individual in enumerate(found.mended.individual.tolist()):
-            self.clones[individual].append(sample)
+        self.clones = _samples_by(found.mended.individual)
+        self._replicates = _samples_by(found.stated.stated.individual)
         self.names = self._name_individuals()
         self._remarks = [list(self._remarks_on(sample)) for sample in range(len(self.samples))]
         # By sample, for those that have any.
@@ -98,16 +104,11 @@ class Verdicts:
             yield Remark(f"ploidy {ploidy}, not {stated}")
 
     def _of_duplicates(self, sample: int) -> Iterator[Remark]:
-        found, stated = self.found, self.found.stated.stated.individual
-        clone = self.clones[found.mended.individual[sample]]
-        if (stated[clone] != stated[sample]).any():
-            others = [self.samples[other] for other in clone if stated[other] != stated[sample]]
-            yield Remark("duplicate", f"of {some_names(others, 3)}")
-        parted = np.setdiff1d(np.flatnonzero(stated == stated[sample]), clone)
-        if len(parted):
-            yield Remark(
-                "not a replicate", f"of {some_names([self.samples[s] for s in parted], 3)}"
-            )
+        clone = set(self.clones[self.found.mended.individual[sample]])
+        stated = set(self._replicates[self.found.stated.stated.individual[sample]])
+        for text, others in (("duplicate", clone - stated), ("not a replicate", stated - clone)):
+            if others:
+                yield Remark(text, f"of {some_names([self.samples[s] for s in sorted(others)], 3)}")
 
     def _of_parents(self, sample: int) -> Iterator[Remark]:
         found, pedigree = self.found, self.found.pedigree

@@ -1,0 +1,123 @@
+"""Fitting sites under the stated pedigree, and under mended ones."""
+
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from polygeno.core.arrays import UNKNOWN, Bools, Cohort, Depths, Ints, Ints32
+from polygeno.core.count_limits import CountLimits
+from polygeno.core.mapping import Map
+from polygeno.model.fitting.fitter import SiteFitter
+from polygeno.model.learning.learn import learn, learning_sites
+from polygeno.model.learning.parentage import parentage_scores
+from polygeno.model.learning.ploidy import DECISIVE_LOG_ODDS
+from polygeno.model.reads.observations import pool_replicates
+from polygeno.model.settings import Settings
+from polygeno.sample_checks.sites import (
+    PosteriorFactors,
+    UnrelatedFitter,
+    evenly,
+    fit_without_learning,
+    in_pieces,
+    spread,
+)
+
+# This model has no parameter by individual, so what is learned holds for any pedigree.
+_SETTINGS = Settings("bb")
+# These bound the time. The noise of reads is learned from so many runs of ten sibs or neighbours.
+_LEARNING_RUNS, _RUN = 20, 10
+_TRIAL_SITES = 300
+
+
+class PedigreeFit(NamedTuple):
+    genotypes: PosteriorFactors
+    scores: list[float | None]  # [individual] of parentage
+    log_evidence: float
+
+
+def _is_collapsed_paralog(
+    reads: Ints32, ploidy: Ints, is_parent: Bools, limits: CountLimits
+) -> Bools:
+    """[site] whether the samples fit one heterozygous dosage better than they fit a population.
+
+    A cross of opposite homozygotes looks the same, so it must hold of the parents alone too.
+    """
+    cohort = Cohort.unrelated(("",) * len(ploidy), ploidy)
+    likelihood, prior = fit_without_learning(reads, cohort, limits)
+    marginal = np.einsum("sgi,sgi->si", prior, likelihood) + 1e-30
+    of_all, of_parents = np.zeros((2, len(reads)))
+    for own in np.unique(ploidy[ploidy > 1]).tolist():
+        members = ploidy == own
+        ratios = np.log(likelihood[:, 1:own, members] / marginal[:, None, members] + 1e-30)
+        ratios = ratios[np.arange(len(reads)), ratios.sum(axis=2).argmax(axis=1)]
+        of_all += ratios.sum(axis=1)
+        of_parents += ratios[:, is_parent[members]].sum(axis=1)
+    return (of_all > DECISIVE_LOG_ODDS) & (of_parents > 0)
+
+
+def _some_families(cohort: Cohort) -> tuple[Ints, Cohort]:
+    """Choose samples to learn from, with their parents and the blanks, and give their cohort."""
+    by_family = np.lexsort([cohort.father[cohort.individual], cohort.mother[cohort.individual]])
+    run = np.arange(len(by_family)) // _RUN
+    chosen = by_family[np.isin(run, evenly(np.unique(run), _LEARNING_RUNS))]
+    kept = cohort.individual[np.append(chosen, np.flatnonzero(cohort.blank))]
+    kept = np.setdiff1d([kept, cohort.mother[kept], cohort.father[kept]], UNKNOWN)
+    place = np.full(len(cohort.names) + 1, UNKNOWN)
+    place[kept] = np.arange(len(kept))
+    parents = place[[cohort.mother[kept], cohort.father[kept]]]
+    parents[:, (parents == UNKNOWN).any(axis=0)] = UNKNOWN
+    samples = np.flatnonzero(place[cohort.individual] != UNKNOWN)
+    return samples, replace(
+        Cohort.unrelated(tuple(cohort.names[one] for one in kept), cohort.ploidy[kept]),
+        samples=tuple(cohort.samples[sample] for sample in samples),
+        individual=place[cohort.individual[samples]],
+        blank=cohort.blank[samples],
+        mother=parents[0],
+        father=parents[1],
+    )
+
+
+class PedigreeFitter:
+    """Fits sites under any pedigree, with the noise of reads that is learned under the stated one.
+
+    Collapsed paralogs are left out. A family that is all heterozygous would contradict its true
+    parents there, and the many outliers would blur every other site.
+    """
+
+    def __init__(self, reads: Ints32, stated: Cohort, candidates: Ints, map_pieces: Map) -> None:
+        reads = spread(reads, learning_sites(reads.shape[2]))
+        is_paralog = partial(
+            _is_collapsed_paralog,
+            ploidy=stated.sample_ploidy,
+            is_parent=np.isin(stated.individual, np.append(candidates, stated.parents)),
+            limits=CountLimits.of_pairs(reads),
+        )
+        left_out = np.concatenate(list(map_pieces(is_paralog, in_pieces(reads))))
+        counts = (reads if left_out.all() else reads[~left_out]).transpose(0, 2, 1)
+        self._depths, self._map, self._learned = Depths.from_counts(counts), map_pieces, None
+        if len(stated.parents):
+            samples, some = _some_families(stated)
+            learned = learn(
+                Depths.from_counts(counts[:, samples]), some, _SETTINGS, None, self._map
+            )
+            self._learned = learned.without_artefacts()
+
+    def fit(self, cohort: Cohort, as_trial: bool = False) -> PedigreeFit:
+        """A trial takes only a few sites."""
+        reads = pool_replicates(self._depths, cohort).reshape(-1, 2, len(cohort.names))
+        if not self._learned:
+            genotypes = UnrelatedFitter(reads, cohort.ploidy, self._map).genotypes().genotypes
+            return PedigreeFit(genotypes, [None] * len(cohort.names), np.nan)
+        fitter = SiteFitter(cohort, _SETTINGS, self._learned)
+        reads = spread(reads, _TRIAL_SITES) if as_trial else reads
+
+        def fit(part: Ints32) -> tuple[PosteriorFactors, float]:
+            fits = fitter.fit(part, curvature=True, factors=True)
+            fitted = np.isfinite(fits.log_likelihood)
+            return PosteriorFactors.of(fits, cohort.ploidy), fits.log_evidence[fitted].sum()
+
+        factors, evidence = zip(*self._map(fit, in_pieces(reads)), strict=True)
+        genotypes = PosteriorFactors.joined(factors)
+        return PedigreeFit(genotypes, parentage_scores(cohort, False, *genotypes), sum(evidence))
