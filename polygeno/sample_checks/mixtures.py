@@ -34,8 +34,9 @@ _PRIOR = 2 * MIXED_PRIOR
 # A mixture is reported if it is likelier than not. Its source must be sure, as must a large share.
 _SURE_LOG_ODDS = np.log(9)
 # These only save time. Samples are tested if the test of ploidy gave foreign DNA at least these log
-# odds, the likeliest first, and each against the sources that are most like its stray reads.
-_LEAST_LOG_ODDS, _MOST_TESTED = -6.0, 150
+# odds, the likeliest first, in batches until the latter half of one is pure. Each is tested against
+# the sources that are most like its stray reads.
+_LEAST_LOG_ODDS, _BATCH = -6.0, 150
 _SOURCES_TRIED, _SCALING_ROUNDS = 10, 8
 # Two sibs in one tube look like a higher ploidy, so a second one competes from this probability.
 _OPEN_PLOIDY = 1e-3
@@ -188,7 +189,7 @@ def find_mixtures(
     covered, ploidies = np.flatnonzero(reads.any(axis=(0, 1))), support.ploidies
     first_sight = support.log_likelihood[covered, np.searchsorted(ploidies, ploidy[covered])]
     lean = first_sight[:, len(PURE) :].max(axis=1) - first_sight[:, 0]
-    order = np.argsort(-lean, kind="stable")[:_MOST_TESTED]
+    order = np.argsort(-lean, kind="stable")
     tested = covered[order[lean[order] > _LEAST_LOG_ODDS]].tolist()
     if not tested or has_few_samples(reads):
         return {}
@@ -201,11 +202,15 @@ def find_mixtures(
         log_joint = {ploidies[k]: np.log(chances[k]) for k in tried}
         return test.judge(sample, covered[covered != sample], log_joint)
 
-    return {
-        sample: mixture
-        for sample, mixture in zip(tested, map_pieces(judge, tested), strict=True)
-        if mixture.log_odds > (_SURE_LOG_ODDS if mixture.share > LARGE_SHARE else 0)
-    }
+    found = {}
+    for first in range(0, len(tested), _BATCH):
+        batch = tested[first : first + _BATCH]
+        for sample, mixture in zip(batch, map_pieces(judge, batch), strict=True):
+            if mixture.log_odds > (_SURE_LOG_ODDS if mixture.share > LARGE_SHARE else 0):
+                found[sample] = mixture
+        if found.keys().isdisjoint(batch[_BATCH // 2 :]):
+            break
+    return found
 
 
 def with_mixtures(

@@ -344,3 +344,10 @@ def test_a_wrong_grandparent_is_mended_and_no_parent_is_made_its_childs_child(tm
     sheet.write_text(sheet.read_text().replace("A,2,g0,g1", "A,2,g6,g7"))
     found = verdicts(check(reads, "--sample-sheet", sheet))
     assert found == {"A": "child of g0 x g1, not a child of g6 x g7"}
+
+
+def test_more_mixtures_than_one_batch_holds_are_all_found(tmp_path, monkeypatch):
+    monkeypatch.setattr("polygeno.sample_checks.mixtures._BATCH", 2)
+    faults = " ".join(f"s{number}:mixed=s{number + 10},0.15" for number in range(5))
+    reads, _ = simulate(tmp_path, unrelated([2] * 40), "--sites 400 --even-depth", faults)
+    assert set(verdicts(check(reads, "--ploidy 2"))) == {f"s{number}" for number in range(5)}
