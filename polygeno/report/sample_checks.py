@@ -8,6 +8,7 @@ from scipy.linalg import eigh
 
 from polygeno.core.arrays import Floats
 from polygeno.model.kinship import GOOD_COVERAGE, KinshipSums, centred
+from polygeno.model.learning.redundancy import SD_PER_MAD
 from polygeno.report.statistics import CallStatistics, Mean
 
 MIN_SAMPLES = 5
@@ -52,7 +53,7 @@ def find_suspects(
         if np.isfinite(values).sum() < MIN_SAMPLES:
             continue
         excess = values - np.nanmedian(values)
-        spread = 1.4826 * np.nanmedian(np.abs(excess))
+        spread = SD_PER_MAD * np.nanmedian(np.abs(excess))
         for sample in np.flatnonzero(excess > np.maximum(STANDS_OUT * spread, least)).tolist():
             suspects.setdefault(sample, []).append(reason)
     return dict(sorted(suspects.items(), key=lambda item: (-len(item[1]), item[0])))

@@ -129,7 +129,7 @@ def check_figure(
     found: SampleFindings, genome: Genome, faults: Mapping[int, str], chosen: Sequence[int]
 ) -> Figure:
     """`faults` has verdicts by sample. With none `chosen`, a few of them are drawn."""
-    names = found.stated.stated.samples
+    names = found.stated.sheet.samples
     with_reads = [sample for sample in faults if found.depth[sample]]
     # A wrong parent or a duplicate does not show in the ratios, so those come last.
     visible = {*found.mixtures, *(one.sample for one in found.aneuploidies)}

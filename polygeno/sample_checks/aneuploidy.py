@@ -8,6 +8,7 @@ from scipy.special import betaln, logsumexp, softmax
 from polygeno.core.arrays import Bools, Floats, Floats32, Ints, Ints32
 from polygeno.core.mapping import Map
 from polygeno.model.learning.ploidy import ploidy_support
+from polygeno.model.learning.redundancy import SD_PER_MAD
 from polygeno.model.reads.fractions import SiteProfile
 
 FEWEST_SITES = 20
@@ -55,7 +56,7 @@ def _contig_depths(depth: Floats32, sites_of: list[Ints]) -> tuple[Floats, Float
     logs -= np.median(logs, axis=1, keepdims=True)
     logs -= np.median(logs, axis=0)
     # What is left once counting is allowed for: GC content, fragment length and the like.
-    excess = (1.4826 * np.median(np.abs(logs), axis=1)) ** 2 - np.median(errors, axis=1) ** 2
+    excess = (SD_PER_MAD * np.median(np.abs(logs), axis=1)) ** 2 - np.median(errors, axis=1) ** 2
     variance = errors**2 + np.maximum(excess, _LEAST_SPREAD**2)[:, None]
     # Against the weighted mean of the others, less those that are themselves far off.
     trust = (np.abs(logs) < 3 * np.sqrt(variance)) / variance + 1e-3 / variance

@@ -17,9 +17,9 @@ class Genealogy:
     Unlike in a Cohort, a parent with no name is UNKNOWN.
     """
 
-    stated: Cohort
+    sheet: Cohort
     individual: Ints  # [sample]
-    source: Ints  # [individual] the one of `stated` that it comes from
+    source: Ints  # [individual] the one of `sheet` that it comes from
     ploidy: Ints  # [individual]
     parents: Ints  # [individual, mother or father], changed in place
 
@@ -87,13 +87,13 @@ class Genealogy:
         parents[child, side] = len(parents) + np.arange(len(child))
         mother, father = np.pad(parents, [(0, len(child)), (0, 0)], constant_values=UNKNOWN).T
         return replace(
-            self.stated,
+            self.sheet,
             individual=self.individual,
-            names=(*(self.stated.names[source] for source in self.source), *[""] * len(child)),
+            names=(*(self.sheet.names[source] for source in self.source), *[""] * len(child)),
             ploidy=np.concatenate([self.ploidy, ploidy]),
             mother=mother.copy(),
             father=father.copy(),
-            population=np.pad(self.stated.population[self.source], (0, len(child))),
+            population=np.pad(self.sheet.population[self.source], (0, len(child))),
         )
 
 

@@ -188,7 +188,7 @@ class _Mender:
         if len(questioned := np.flatnonzero((has_failed | is_weak)[: self._sequenced])):
             self._fit_apart(questioned)
         is_open = has_failed | is_weak | (known < 2)
-        is_blank = np.bincount(lineage.individual, lineage.stated.blank) > 0
+        is_blank = np.bincount(lineage.individual, lineage.sheet.blank) > 0
         singles = list(np.flatnonzero(is_open[: self._sequenced] & ~is_blank)[:, None])
         for (child,), shortlist in zip(singles, self._shortlists(singles), strict=True):
             if shortlist or known[child]:

@@ -53,7 +53,7 @@ def _unsequenced_rows(verdicts: Verdicts) -> Iterator[int]:
     for parent in sorted(mended.ancestors(*sequenced).difference(sequenced)):
         differs = (mended.ploidy[children[parent]] != mended.ploidy[parent]).any()
         is_implied = not differs and (mended.parents[parent] == UNKNOWN).all()
-        if not is_implied or mended.stated.population[mended.source[parent]]:
+        if not is_implied or mended.sheet.population[mended.source[parent]]:
             yield parent
 
 

@@ -35,13 +35,13 @@ def _samples_by(individual: Ints) -> dict[int, list[int]]:
 
 class Verdicts:
     def __init__(self, found: SampleFindings, contigs: Sequence[str], is_arrayed: Bools) -> None:
-        self.found, self.contigs, self.samples = found, contigs, found.stated.stated.samples
+        self.found, self.contigs, self.samples = found, contigs, found.stated.sheet.samples
         self.depth, self.is_arrayed = found.depth, is_arrayed
         self.aneuploidies: dict[int, list[Aneuploidy]] = defaultdict(list)
         for one in found.aneuploidies:
             self.aneuploidies[one.sample].append(one)
         self.clones = _samples_by(found.mended.individual)
-        self._replicates = _samples_by(found.stated.stated.individual)
+        self._replicates = _samples_by(found.stated.sheet.individual)
         self.names = self._name_individuals()
         self._remarks = [list(self._remarks_on(sample)) for sample in range(len(self.samples))]
         # By sample, for those that have any.
@@ -54,7 +54,7 @@ class Verdicts:
     def _name_individuals(self) -> list[str]:
         """The sheet's label where a sample cannot stand for the individual, and else a sample."""
         lineage, taken = self.found.stated, set(self.samples)
-        names = [lineage.stated.names[source] for source in lineage.source]
+        names = [lineage.sheet.names[source] for source in lineage.source]
         for individual, sample in enumerate(np.unique(self.found.duplicates.replicate).tolist()):
             label, clone = names[individual], [self.samples[s] for s in self.clones[individual]]
             needs_label = len(clone) > 1 or self.samples[sample].casefold() in NO_PARENT
@@ -73,7 +73,7 @@ class Verdicts:
                 self.contigs[one.contig]: one.copies for one in self.aneuploidies.get(each, ())
             }
         for each in clone:
-            copies |= self.found.stated.stated.copies_of(each)
+            copies |= self.found.stated.sheet.copies_of(each)
         return copies
 
     def couple(self, parents: Sequence[int]) -> str:
@@ -105,7 +105,7 @@ class Verdicts:
 
     def _of_duplicates(self, sample: int) -> Iterator[Remark]:
         clone = set(self.clones[self.found.mended.individual[sample]])
-        stated = set(self._replicates[self.found.stated.stated.individual[sample]])
+        stated = set(self._replicates[self.found.stated.sheet.individual[sample]])
         for text, others in (("duplicate", clone - stated), ("not a replicate", stated - clone)):
             if others:
                 yield Remark(text, f"of {some_names([self.samples[s] for s in sorted(others)], 3)}")
@@ -149,7 +149,7 @@ class Verdicts:
 
     def _remarks_on(self, sample: int) -> Iterator[Remark]:
         found = self.found
-        if found.stated.stated.blank[sample]:
+        if found.stated.sheet.blank[sample]:
             return
         if not self.depth[sample]:
             yield Remark("no calls" if self.is_arrayed[sample] else "no reads")
@@ -168,7 +168,7 @@ class Verdicts:
 
     def verdict(self, sample: int) -> str:
         remarks = (f"{text} {detail}".strip() for text, detail, _ in self._remarks[sample])
-        return "; ".join(remarks) or ("blank" if self.found.stated.stated.blank[sample] else "ok")
+        return "; ".join(remarks) or ("blank" if self.found.stated.sheet.blank[sample] else "ok")
 
     def headline(self, depth_source: str) -> str:
         counts = sorted(Counter(self.found.ploidy[self.depth > 0].tolist()).items())
