@@ -8,8 +8,8 @@ from scipy.optimize import minimize
 from polygeno.core.arrays import Cohort
 from polygeno.linkage.dosages import from_logs, moments, normalised
 from polygeno.linkage.evidence import Refitter
-from polygeno.linkage.haplotypes.founders import FounderModel, _are_enough, _Fit
-from polygeno.linkage.haplotypes.mosaic import Mosaic, Sites
+from polygeno.linkage.haplotypes.founders import FounderModel, _are_enough, _Fit, _next_founders
+from polygeno.linkage.haplotypes.mosaic import Mosaic, Sites, curvature_of
 from polygeno.linkage.haplotypes.pooling import fit_exponents, with_fallback
 from polygeno.linkage.haplotypes.screening import find_loci, ld_score
 from polygeno.linkage.haplotypes.tuning import MISCOPY
@@ -152,8 +152,37 @@ def test_priors_follow_the_truth_and_not_the_noise_in_own_reads(switch, most_ech
 )
 def test_fits_are_added_until_those_that_found_founders_agree(chances, is_resolved, enough):
     priors = [np.array([[[chance], [1 - chance]]]) for chance in chances]
-    fits = [_Fit(prior, prior, is_resolved) for prior in priors]
-    assert _are_enough(fits, np.ones((1, 2, 1)), planned=4) == enough
+    fits = [_Fit(prior, prior, is_resolved, 16) for prior in priors]
+    assert _are_enough(fits, np.ones((1, 2, 1))) == enough
+
+
+@pytest.mark.parametrize(
+    ("chances", "is_resolved", "founders"),
+    [
+        ({12: 0.5}, True, 16),
+        ({12: 0.5, 18: 0.6}, True, 24),
+        ({12: 0.6, 18: 0.5}, True, 9),
+        ({12: 0.5, 18: 0.7, 24: 0.6}, True, 18),
+        ({12: 0.5, 18: 0.6}, False, 9),
+    ],
+)
+def test_the_number_of_founders_follows_the_held_out_reads(chances, is_resolved, founders):
+    # The second individual is not held out, and favours the other fits.
+    priors = {count: np.array([[[p, 0.71 - p], [1 - p, 0.29 + p]]]) for count, p in chances.items()}
+    fits = [_Fit(prior, 1 - prior, is_resolved, count) for count, prior in priors.items()]
+    likelihood, held_out = np.array([[[1, 1], [0, 0]]]), np.array([[True, False]])
+    assert _next_founders(fits, likelihood, held_out) == pytest.approx(founders)
+
+
+@pytest.mark.parametrize("depth", [2, 30])
+def test_the_curvature_is_that_of_the_log_likelihood_in_the_mean_dosage(depth):
+    random = np.random.default_rng(9)
+    dosage, depths = random.binomial(4, 0.3, (1, 20_000)), np.full((1, 20_000), depth)
+    alt_reads = sequenced(dosage, depths, random)
+    low, middle, high = (evidence_of(alt_reads, depths, np.full(1, f)) for f in (0.28, 0.3, 0.32))
+    logs = [np.log((e.prior * e.likelihood).sum(axis=1)).mean() for e in (low, middle, high)]
+    expected = -np.diff(logs, 2) / (4 * 0.02) ** 2
+    assert curvature_of(middle.prior, middle.likelihood) == pytest.approx(expected, rel=0.06)
 
 
 def test_unlinked_sites_give_no_priors():

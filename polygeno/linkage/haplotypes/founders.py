@@ -11,7 +11,7 @@ import numpy as np
 from numpy.random import Generator
 
 from polygeno.core.arrays import UNKNOWN, Bools, Floats32
-from polygeno.linkage.dosages import from_logs, log_ratio, moments, normalised
+from polygeno.linkage.dosages import chance_of_reads, from_logs, log_ratio, moments, normalised
 from polygeno.linkage.evidence import Evidence, Refitter
 from polygeno.linkage.families.scope import settled_parents
 from polygeno.linkage.haplotypes import tuning
@@ -27,15 +27,6 @@ from polygeno.linkage.haplotypes.pooling import (
 from polygeno.linkage.haplotypes.screening import find_loci, ld_score
 from polygeno.linkage.tuning import FEWEST_LOCI, LEAST_GAIN, LEAST_LD_SCORE, MOST_FOUNDERS
 from polygeno.model.fitting.chunks import ChunkFitter
-
-
-def _calibration(individuals: int) -> float:
-    """Return the power that flattens the pooled priors; see `tuning.BIAS_FLATTENING`.
-
-    The fits share a site's bias, and can all be wrong with it in a way that no reads show, the more
-    so the fewer the individuals.
-    """
-    return max(1 - tuning.BIAS_FLATTENING / individuals**0.5, tuning.LEAST_POWER)
 
 
 def _cells(values: Floats32, chosen: Bools) -> Floats32:
@@ -64,6 +55,7 @@ class _Fit(NamedTuple):
     trial: Floats32  # [site, dosage, individual] predicted before the held-out reads came back
     predicted: Floats32  # [site, dosage, individual]
     is_resolved: bool
+    founders: int
 
 
 def _consensus(fits: list[_Fit]) -> Floats32:
@@ -72,7 +64,7 @@ def _consensus(fits: list[_Fit]) -> Floats32:
     return from_logs(summed / np.float32(len(fits)))
 
 
-def _are_enough(fits: list[_Fit], likelihood: Floats32, planned: int) -> bool:
+def _are_enough(fits: list[_Fit], likelihood: Floats32) -> bool:
     """Decide whether another fit would correct too few calls to be worth its time.
 
     The mean of n fits has 1 / n of their variance, and wrong calls follow that variance.
@@ -82,10 +74,21 @@ def _are_enough(fits: list[_Fit], likelihood: Floats32, planned: int) -> bool:
     if count < tuning.FEWEST_FITS or not all(
         fit.is_resolved for fit in fits[-tuning.FEWEST_FITS :]
     ):
-        return count >= planned
+        return count >= 2 * tuning.FEWEST_FITS
     posteriors = np.array([normalised(fit.predicted * likelihood) for fit in fits])
     variance = posteriors.var(axis=0, ddof=1).sum(axis=1).mean()
     return bool(variance / (count * (count + 1)) < tuning.WORTH_A_FIT)
+
+
+def _next_founders(fits: list[_Fit], likelihood: Floats32, held_out: Bools) -> float:
+    """Take the number that has best predicted the held-out reads, or go on past it at an edge."""
+    best = max(fits, key=lambda fit: np.log(chance_of_reads(fit.trial, likelihood)[held_out]).sum())
+    tried = [fit.founders for fit in fits]
+    if not best.is_resolved:  # the reads cannot tell so many apart
+        return min(tried) / tuning.FOUNDER_STEP
+    if best.founders == max(tried):
+        return best.founders * tuning.FOUNDER_STEP
+    return best.founders / tuning.FOUNDER_STEP if best.founders == min(tried) else best.founders
 
 
 class FounderModel:
@@ -96,10 +99,8 @@ class FounderModel:
         self._ploidy, self._parents = cohort.ploidy, settled_parents(cohort)
         self._allowed = np.arange(cohort.ploidy.max() + 1)[:, None] <= cohort.ploidy
         self._haplotypes = int(cohort.ploidy[cohort.mother == UNKNOWN].sum())
-        self._most_fits = tuning.MOST_FITS_OF_CROSS if fitter.learned.crosses else tuning.MOST_FITS
-        if fitter.learned.crosses:
-            in_cross = round(tuning.PLANTS_OF_CROSS * cohort.ploidy[0])
-            self._haplotypes = min(self._haplotypes, in_cross)
+        if fitter.learned.crosses:  # whose two parents are not in the cohort
+            self._haplotypes = 2 * int(cohort.ploidy[0])
         self._biases = BiasSearch(fitter, refitter)
 
     def priors(
@@ -118,6 +119,8 @@ class FounderModel:
         if sites.locus[-1] + 1 < FEWEST_LOCI or not (scored := held_out & covered).any():
             return None
 
+        # A refitted read model has adapted to the fits, and would hide some of their errors.
+        unadapted = _cells(evidence.likelihood, scored)
         evidence, fits = self._fit_in_turn(evidence, _Segment(sites, fallback, held_out, random))
         # Dividing by the model's mean prediction lets the site's own prior take the place of that.
         others = [self._mean_by_ploidy(_consensus(fits)), fallback, evidence.prior]
@@ -129,12 +132,13 @@ class FounderModel:
             self._allowed[:, scored.nonzero()[1]],
         )
         usual = np.array([1 / len(fits)] * len(fits) + [0] * len(others))
-        exponents = fit_exponents(trials, likelihood, allowed, usual)
+        exponents = fit_exponents(trials, unadapted, allowed, usual)
         gains = log_ratio(pooled(trials, exponents, allowed), _cells(fallback, scored), likelihood)
         if not gains.sum() > max(tuning.LEAST_SUPPORT, LEAST_GAIN * gains.size):
             return None
 
-        exponents *= _calibration(len(self._ploidy))
+        # All these priors come from the same reads, which a larger sum would count more than once.
+        exponents /= max(exponents.sum(), 1)
         logs = map(floored_log, [fit.predicted for fit in fits] + others)
         priors = pooled(logs, exponents, self._allowed)
         return evidence, with_fallback(priors, fallback, evidence.likelihood, self._parents)
@@ -142,16 +146,11 @@ class FounderModel:
     def _fit_in_turn(self, evidence: Evidence, segment: _Segment) -> tuple[Evidence, list[_Fit]]:
         """Make fits from random starts, each with the read model that the last ones led to."""
         fits: list[_Fit] = []
-        plan, fallback = tuning.FOUNDERS, segment.fallback
-        for turn in range(self._most_fits):
-            if turn == 2 and fits[0].is_resolved and fits[1].is_resolved:
-                gains = log_ratio(fits[1].trial, fits[0].trial, evidence.likelihood)
-                plan = tuning.FOUNDERS_IF_DIVERSE if gains[segment.held_out].sum() > 0 else plan
-            if turn > 2 and not fits[-1].is_resolved:  # the reads cannot tell so many apart
-                plan = tuning.FOUNDERS
-            pairs = round(plan[turn % len(plan)] / 2 * max(int(self._ploidy.max()), 4) / 4)
+        fallback = segment.fallback
+        wanted = tuning.FIRST_FOUNDERS * max(int(self._ploidy.max()) / 4, 1)
+        for turn in range(tuning.MOST_FITS):
             spare = tuning.FOUNDERS_OF_PEDIGREE[turn % len(tuning.FOUNDERS_OF_PEDIGREE)]
-            founders = min(2 * pairs, 2 * round(spare * self._haplotypes / 2), MOST_FOUNDERS)
+            founders = 2 * round(min(wanted, spare * self._haplotypes, MOST_FOUNDERS) / 2)
             # Sides push the founders apart, at the price of a worse optimum where they are untrue.
             keep_sides = turn > 0 and not fits[-1].is_resolved
             is_first = not any(earlier.is_resolved for earlier in fits)
@@ -166,8 +165,9 @@ class FounderModel:
                 evidence.likelihood[moved.sites] = moved.likelihood
                 fit.predicted[moved.sites] = moved.predicted
             del whole  # the next fit needs the room
-            if _are_enough(fits, evidence.likelihood, len(plan)):
+            if _are_enough(fits, evidence.likelihood):
                 break
+            wanted = _next_founders(fits, evidence.likelihood, segment.held_out)
         return evidence, fits
 
     def _describe(self, evidence: Evidence) -> Sites:
@@ -196,12 +196,14 @@ class FounderModel:
                 early = softened(early, evidence.prior)
                 likelihood = self._refreshed(evidence, early, fallback).likelihood
             observed = np.where(masked, 1, likelihood)
-            trial[..., group] = mosaic.run(observed, tuning.LATE_PASSES)
+            trial[..., group] = mosaic.run(observed, tuning.LATE_PASSES, exact=True)
             predicted[..., group] = mosaic.run(likelihood, tuning.LAST_PASSES, exact=True)
             resolutions.append(mosaic.resolution)
         resolved = min(resolutions) > tuning.RESOLVED
         trial, predicted = softened(trial, evidence.prior), softened(predicted, evidence.prior)
-        return _Fit(trial, predicted, resolved), mosaic if len(groups) == 1 else None
+        # What a few more reads and passes can change is in doubt, and the mean keeps that doubt.
+        fit = _Fit(trial, (trial + predicted) / 2, resolved, founders)
+        return fit, mosaic if len(groups) == 1 else None
 
     def _refreshed(self, evidence: Evidence, priors: Floats32, fallback: Floats32) -> Evidence:
         priors = with_fallback(priors, fallback, evidence.likelihood, self._parents)

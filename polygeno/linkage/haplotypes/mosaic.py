@@ -29,11 +29,14 @@ def _blocks_of(ploidy: Ints) -> Ints:
 
 
 def curvature_of(prior: Floats32, likelihood: Floats32) -> Floats:
-    """Estimate, for each site, the curvature of a log-likelihood in the expected dosage."""
+    """Return, for each site, an individual's Fisher information on its expected dosage.
+
+    The score is the shift of the posterior mean over the dosage's variance, to which miscopies add.
+    """
     mean, variance = moments(normalised(prior * likelihood))
-    within = variance.mean(axis=1, dtype=float)
-    spread = within + mean.var(axis=1, dtype=float) + 0.01
-    return tuning.CURVATURE_SHARE * np.minimum((1 - within / spread) / (within + 0.3 * spread), 9)
+    between = mean.var(axis=1, dtype=float)
+    miscopies = (prior.shape[1] - 1) * tuning.MISCOPY
+    return between / (between + variance.mean(axis=1) + miscopies) ** 2
 
 
 class Sites(NamedTuple):
@@ -136,13 +139,13 @@ class Mosaic:
             beliefs.chain_messages[-is_falling] = given.founder_weight[..., None]
             route, order = self._routes[is_falling], self._random.permutation(founders)
             looks = 2 if self._passes < tuning.SHAPING_PASSES else 1
-            propagate(
-                given, beliefs, self._scratch, Sweep(route, not is_falling, order, exact, looks)
-            )
+            is_averaged = left <= tuning.AVERAGED_PASSES
+            sweep = Sweep(route, not is_falling, order, exact and is_averaged, looks)
+            propagate(given, beliefs, self._scratch, sweep)
             self._passes += 1
             if self._passes > tuning.SHAPING_PASSES:
                 self._update_switch()
-            if left <= tuning.AVERAGED_PASSES:
+            if is_averaged:
                 summed += beliefs.predicted
         by_lane = summed.reshape(len(summed), most + 1, -1)
         lane_of = np.argsort(self._members, axis=None)[(self._members == UNKNOWN).sum() :]

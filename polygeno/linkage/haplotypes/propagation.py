@@ -214,7 +214,8 @@ def _update_founder(
 
     before, offset = beliefs.log_odds[site, f], beliefs.offset[site, f]
     wanted = total(changes) - tuning.DAMPING * offset
-    step = min(max(wanted, -tuning.LONGEST_STEP), tuning.LONGEST_STEP)
+    longest = tuning.LONGEST_STEP * max(len(scratch.new_draw) / 4, 1.0)
+    step = min(max(wanted, -longest), longest)
     beliefs.log_odds[site, f] = before + step
     beliefs.offset[site, f] = (1 - tuning.DAMPING) * offset + step - wanted
     ref_odds = exp(-min(max(before + step, -tuning.SUREST), tuning.SUREST))
