@@ -28,7 +28,6 @@ from polygeno.sample_checks.sites import (
 _SETTINGS = Settings("bb")
 # These bound the time. The noise of reads is learned from so many runs of ten sibs or neighbours.
 _LEARNING_RUNS, _RUN = 20, 10
-_TRIAL_SITES = 300
 
 
 class PedigreeFit(NamedTuple):
@@ -57,19 +56,23 @@ def _is_collapsed_paralog(
     return (of_all > DECISIVE_LOG_ODDS) & (of_parents > 0)
 
 
-def _some_families(cohort: Cohort) -> tuple[Ints, Cohort]:
-    """Choose samples to learn from, with their parents and the blanks, and give their cohort."""
+def _some_families(cohort: Cohort) -> Ints:
+    """Choose individuals to learn from. The blanks are among them, to show contamination."""
     by_family = np.lexsort([cohort.father[cohort.individual], cohort.mother[cohort.individual]])
     run = np.arange(len(by_family)) // _RUN
     chosen = by_family[np.isin(run, evenly(np.unique(run), _LEARNING_RUNS))]
-    kept = cohort.individual[np.append(chosen, np.flatnonzero(cohort.blank))]
-    kept = np.setdiff1d([kept, cohort.mother[kept], cohort.father[kept]], UNKNOWN)
+    return cohort.individual[np.append(chosen, np.flatnonzero(cohort.blank))]
+
+
+def _part(depths: Depths, cohort: Cohort, some: Ints) -> tuple[Depths, Cohort, Ints]:
+    """Keep these individuals and their parents. The last array gives each one's new number."""
+    kept = np.setdiff1d([some, cohort.mother[some], cohort.father[some]], UNKNOWN)
     place = np.full(len(cohort.names) + 1, UNKNOWN)
     place[kept] = np.arange(len(kept))
     parents = place[[cohort.mother[kept], cohort.father[kept]]]
     parents[:, (parents == UNKNOWN).any(axis=0)] = UNKNOWN
     samples = np.flatnonzero(place[cohort.individual] != UNKNOWN)
-    return samples, replace(
+    part = replace(
         Cohort.unrelated(tuple(cohort.names[one] for one in kept), cohort.ploidy[kept]),
         samples=tuple(cohort.samples[sample] for sample in samples),
         individual=place[cohort.individual[samples]],
@@ -77,6 +80,7 @@ def _some_families(cohort: Cohort) -> tuple[Ints, Cohort]:
         mother=parents[0],
         father=parents[1],
     )
+    return replace(depths, reads=depths.reads.take(samples, axis=1)), part, place
 
 
 class PedigreeFitter:
@@ -98,20 +102,24 @@ class PedigreeFitter:
         counts = (reads if left_out.all() else reads[~left_out]).transpose(0, 2, 1)
         self._depths, self._map, self._learned = Depths.from_counts(counts), map_pieces, None
         if len(stated.parents):
-            samples, some = _some_families(stated)
-            learned = learn(
-                Depths.from_counts(counts[:, samples]), some, _SETTINGS, None, self._map
-            )
-            self._learned = learned.without_artefacts()
+            depths, some, _ = _part(self._depths, stated, _some_families(stated))
+            self._learned = learn(depths, some, _SETTINGS, None, map_pieces).without_artefacts()
 
-    def fit(self, cohort: Cohort, as_trial: bool = False) -> PedigreeFit:
-        """A trial takes only a few sites."""
-        reads = pool_replicates(self._depths, cohort).reshape(-1, 2, len(cohort.names))
+    def fit(self, cohort: Cohort) -> PedigreeFit:
+        return self._fit(self._depths, cohort)
+
+    def fit_some(self, cohort: Cohort, some: Ints) -> tuple[list[float | None], float]:
+        """Fit these with their parents alone, and return their scores and the log evidence."""
+        depths, part, place = _part(self._depths, cohort, some)
+        _, scores, log_evidence = self._fit(depths, part)
+        return [scores[one] for one in place[some]], log_evidence
+
+    def _fit(self, depths: Depths, cohort: Cohort) -> PedigreeFit:
+        reads = pool_replicates(depths, cohort).reshape(-1, 2, len(cohort.names))
         if not self._learned:
             genotypes = UnrelatedFitter(reads, cohort.ploidy, self._map).genotypes().genotypes
             return PedigreeFit(genotypes, [None] * len(cohort.names), np.nan)
         fitter = SiteFitter(cohort, _SETTINGS, self._learned)
-        reads = spread(reads, _TRIAL_SITES) if as_trial else reads
 
         def fit(part: Ints32) -> tuple[PosteriorFactors, float]:
             fits = fitter.fit(part, curvature=True, factors=True)

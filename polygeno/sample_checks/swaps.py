@@ -18,9 +18,8 @@ from polygeno.sample_checks.pedigree_fit import PedigreeFitter
 
 # A swap moves two plants, and must be decisive for both.
 _MARGIN = 2 * DECISIVE_LOG_ODDS
-# With a mate that has no reads, a swap takes two fits of the pedigree. Their number is limited to
-# save time, and a family this small would say too little of that mate.
-_MOST_TRIALS, _SMALL_FAMILY = 6, 4
+# A family this small says too little of a mate that has no reads.
+_SMALL_FAMILY = 4
 
 
 class OwnReads:
@@ -51,11 +50,13 @@ class OwnReads:
 class SwapTest:
     def __init__(self, lineage: Genealogy, own_reads: OwnReads, fitter: PedigreeFitter) -> None:
         self._lineage, self._own, self._fitter = lineage, own_reads, fitter
-        self._sequenced, self._trials = lineage.sequenced, 0
-        self.children = lineage.children()
+        self._sequenced, self.children = lineage.sequenced, lineage.children()
 
     def _gain(self, parent: int, child: int) -> float:
-        """The log-likelihood ratio for the swap, over the two and the children of both."""
+        """A quick log-likelihood ratio for the swap, over the two and the children of both.
+
+        It takes sibs as independent, and so flatters a deep child beside a shallow parent.
+        """
         lineage, other = self._lineage, {parent: child, child: parent}
         changes: dict[tuple[Mating, Mating], list[int]] = defaultdict(list)
         for one in {parent, *self.children[parent], *self.children[child]}:
@@ -80,16 +81,16 @@ class SwapTest:
             couple = child, child if mate == parent else mate
             if gain <= _MARGIN or not self._own.fits_as_child(parent, couple):
                 return False
-        elif len(self.children[parent]) <= _SMALL_FAMILY or self._trials == _MOST_TRIALS:
+        elif len(self.children[parent]) <= _SMALL_FAMILY:
             return False
         trial = self._lineage.copy()
         trial.exchange(parent, child)
-        if has_reads or not trial.can_give_ploidy()[parent]:
-            return bool(trial.can_give_ploidy()[parent])
-        self._trials += 1
-        before, after = (self._fitter.fit(each.cohort(), True) for each in (self._lineage, trial))
-        fits = all((after.scores[one] or 0) > 0 for one in (parent, child))
-        return fits and after.log_evidence > before.log_evidence + _MARGIN
+        if not trial.can_give_ploidy()[parent]:
+            return False
+        moved = np.array([parent, child, *self.children[parent], *self.children[child]])
+        _, before = self._fitter.fit_some(self._lineage.cohort(), moved)
+        scores, after = self._fitter.fit_some(trial.cohort(), moved)
+        return after > before + _MARGIN and (has_reads or all((s or 0) > 0 for s in scores[:2]))
 
     def mend(self, parent: int, tried: Iterable[int] | Ints) -> int:
         """Exchange the parent with the likeliest of these if that is sure, and return it."""

@@ -47,19 +47,19 @@ def family(name, *parents):
 
 
 def test_collapsed_paralogs_accuse_no_parent(tmp_path):
-    assert found_in(tmp_path, paralogs=0.35) == {}
+    assert found_in(tmp_path, paralogs=0.6) == {}
 
 
 def test_a_sample_that_is_not_the_sire_loses_the_sires_parents_too(tmp_path):
-    found = found_in(tmp_path, {"B": "S"}, {"g2": 1, "g3": 1, "A": 1.5})
+    found = found_in(tmp_path, {"B": "S"}, {"g2": 1, "g3": 1, "A": 1.5}, paralogs=0.5)
     assert "not the parent of a family" in found["B"]["verdict"]
     assert parents_in(found) == {"B": {"g6", "g7"}} | family("AB", "A")
 
 
-def test_a_childs_own_reads_do_not_vouch_for_its_shallow_stated_parents(tmp_path):
-    sheet = PEDIGREE | {"AB0": ("g0", "g5")}
-    found = found_in(tmp_path, depths={"g0": 0.3, "g5": 0.3, "AB0": 2}, sheet=sheet)
-    assert parents_in(found) == {"AB0": {"A", "B"}}
+def test_a_shallow_parent_is_not_swapped_with_a_deep_child(tmp_path):
+    found = found_in(tmp_path, depths={"A": 0.3}, sheet=PEDIGREE | {"A": ("g4", "g5")})
+    assert set(found) <= {"A", "g0", "g1"}
+    assert not any("swapped" in row["verdict"] for row in found.values())
 
 
 def test_a_parent_with_too_few_reads_to_be_sure_of_is_not_struck_out(tmp_path):
@@ -75,7 +75,7 @@ def test_a_parent_with_too_few_reads_to_be_sure_of_is_not_struck_out(tmp_path):
             "D",
             {"B": {"g6", "g7"}, "D": {"g2", "g3"}} | family("AB", *"AD") | family("CD", *"CB"),
         ),
-        ("g0", "g4", {"A": {"g4", "g1"}, "C": {"g0", "g5"}}),
+        ("g0", "B", {"A": {"B", "g1"}, "B": set(), "g0": {"g2", "g3"}} | family("AB", "A", "g0")),
         ("g1", "CD3", {"A": {"g0", "CD3"}, "CD3": set(), "g1": {"C", "D"}}),
     ],
 )
