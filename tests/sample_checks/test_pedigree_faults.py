@@ -5,6 +5,7 @@ import csv
 import numpy as np
 import pytest
 from model_kit import run
+from public_data import PUBLIC_DATA, needs_public_data
 from vcf_kit import vcf_text
 
 # Each of four parents has two parents of its own. S is a full sib of D, and has no children.
@@ -31,6 +32,10 @@ def found_in(folder, tubes={}, depths={}, paralogs=0, sheet=PEDIGREE):  # noqa: 
     ]
     (folder / "reads.vcf").write_text(vcf_text(*records, samples=names))
     rows = ["sample,mother,father", *(",".join([name, *sheet[name]]) for name in names)]
+    return checked(folder, rows)
+
+
+def checked(folder, rows):
     (folder / "sheet.csv").write_text("\n".join(rows))
     options = "--ploidy 2 --sample-sheet", folder / "sheet.csv", "-o", folder / "out.csv"
     run("check-samples -q", folder / "reads.vcf", *options)
@@ -56,10 +61,9 @@ def test_a_sample_that_is_not_the_sire_loses_the_sires_parents_too(tmp_path):
     assert parents_in(found) == {"B": {"g6", "g7"}} | family("AB", "A")
 
 
-def test_a_shallow_parent_is_not_swapped_with_a_deep_child(tmp_path):
-    found = found_in(tmp_path, depths={"A": 0.3}, sheet=PEDIGREE | {"A": ("g4", "g5")})
-    assert set(found) <= {"A", "g0", "g1"}
-    assert not any("swapped" in row["verdict"] for row in found.values())
+def test_a_shallow_parents_own_descent_is_mended(tmp_path):
+    found = found_in(tmp_path, depths={"A": 1}, sheet=PEDIGREE | {"A": ("g4", "g5")})
+    assert parents_in(found) == {"A": {"g0", "g1"}}
 
 
 def test_a_parent_with_too_few_reads_to_be_sure_of_is_not_struck_out(tmp_path):
@@ -91,3 +95,17 @@ def test_a_parent_swapped_with_its_only_child_is_found(tmp_path):
         "A": "swapped with g0",
         "g0": "swapped with A",
     }
+
+
+@needs_public_data
+def test_a_real_shallow_dam_is_not_swapped_with_her_child(tmp_path):
+    """Seq1 is the sire of Seq72's family, so the sheet is given with it in Seq94's place."""
+    source = PUBLIC_DATA / "programme"
+    run("import -q", source / "pedigree_tags.hmc.txt.gz", "-o", tmp_path / "reads.vcf")
+    with (source / "pedigree_tags.csv").open() as file:
+        records = list(csv.DictReader(file))
+    names = {row["IndivID"]: row["seqID"] for row in records} | {"": "", "1": "Seq94", "94": "Seq1"}
+    rows = [",".join(names[r[key]] for key in ("IndivID", "MotherID", "FatherID")) for r in records]
+    found = parents_in(checked(tmp_path, ["sample,mother,father", *rows]))
+    assert found.pop("Seq94") == {"Seq49", "Seq51"}
+    assert found == {f"Seq{number}": {"Seq23"} for number in range(6, 23)}
