@@ -26,6 +26,7 @@ class SiteTable:
 
     def __init__(self, export: Export) -> None:
         self.delimiter, self.markers = export.delimiter, export.markers
+        self._sequenced = max(int((~export.calls.is_arrayed).sum()), 1)
         declared = export.calls.reader.header.declared["INFO"]
         self.types = {tag: declaration.type for tag, declaration in declared.items()}
 
@@ -35,7 +36,7 @@ class SiteTable:
 
     def lines(self, found: FilteredChunk) -> Iterator[str]:
         chunk = found.chunk
-        depth = reads_by_sample(chunk).mean(axis=1)
+        depth = reads_by_sample(chunk).sum(axis=1) / self._sequenced
         missing = (~found.is_called).mean(axis=1)
         for site in found.sites:
             ref, *alts = chunk.alleles(site)

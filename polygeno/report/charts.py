@@ -171,7 +171,9 @@ def _with_legend(figure: Figure) -> Figure:
     handles, names = figure.axes[0].get_legend_handles_labels()
     if len(names) < 2:
         return figure
+    # An entry takes about an inch for 13 letters, and 7 letters' room for its mark and margin.
+    columns = int(np.clip(13 * figure.get_figwidth() / (max(map(len, names)) + 7), 1, 6))
     figure.legend(
-        handles, names, loc="outside lower center", ncols=6, handletextpad=0.1, fontsize=8
+        handles, names, loc="outside lower center", ncols=columns, handletextpad=0.1, fontsize=8
     )
     return figure

@@ -102,7 +102,10 @@ def _draw_site(
     points[beyond] *= (0.97 * limit / longest[beyond])[:, None]
     if limit < JITTER_BELOW:
         points += np.random.default_rng(0).uniform(-0.2, 0.2, points.shape)
-    _draw_lines(panel, site, ploidy, limit)
+    if present.any():
+        _draw_lines(panel, site, ploidy, limit)
+    else:
+        panel.text(0.5, 0.5, "no reads", ha="center", color=GREY, transform=panel.transAxes)
 
     colours = _COLOURS[site.dosage % len(PALETTE)]
     faded = colours.copy()

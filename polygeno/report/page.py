@@ -117,8 +117,8 @@ class Report:
         return {
             f"sites fitted, of {tally.sites:,}": f"{tally.fitted:,}",
             "samples": f"{len(self.calls.samples):,}",
-            "mean depth": f"{tally.depth.value.mean():,.1f}",
-            "of calls missing": f"{tally.missing.value.mean():.1%}",
+            "mean depth": f"{tally.depth.overall:,.1f}",
+            "of calls missing": f"{tally.missing.overall:.1%}",
             "expected wrong": f"{self.measures[:, MEASURES.index('PMIS')].mean():.1%}",
             "suspect samples": f"{len(self.suspects):,}",
         }
@@ -138,6 +138,8 @@ class Report:
         )
         if len(self.calls.parents) > 1:
             text += " In a cross, sound sites lie somewhat above it too."
+        if np.isnan(self.measures[:, MEASURES.index("depth")]).any():
+            text += " Bias, overdispersion, error and depth are of the sites that have reads."
         figure = site_histograms(self.measures, self.tally.ploidy)
         return [element("p", text), picture(figure, "Histograms of the estimates at each site")]
 
@@ -243,7 +245,7 @@ class Report:
     def _typical_sites(self) -> list[Markup]:
         views = sorted(self.tally.typical.items(), key=lambda view: view.pmis)
         if not views:
-            return [element("p", "No site varies.")]
+            return [element("p", "No site with reads varies.")]
         quartiles = {"lower quartile": 0.25, "median": 0.5, "upper quartile": 0.75}
         places = {int(share * len(views)): f"{name} PMIS" for name, share in quartiles.items()}
         text = (
@@ -259,6 +261,8 @@ class Report:
             shown = {view.name for view in chosen.values()}
             if fresh := [view for view in worst.items() if view.name not in shown]:
                 chosen[remark] = fresh[0]
+        if not chosen:
+            return [element("p", "No fitted site has reads.")]
         text = "The worst site by each of three measures. Draw others with polygeno plot."
         return [element("p", text), self._genotype_plots(chosen)]
 
@@ -297,7 +301,7 @@ class ArrayReport(Report):
         return {
             f"sites with calls, of {self.tally.sites:,}": f"{self.tally.fitted:,}",
             "samples": f"{len(self.calls.samples):,}",
-            "of calls missing": f"{self.tally.missing.value.mean():.1%}",
+            "of calls missing": f"{self.tally.missing.overall:.1%}",
             "suspect samples": f"{len(self.suspects):,}",
         }
 

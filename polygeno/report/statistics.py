@@ -24,6 +24,7 @@ Item = TypeVar("Item")
 
 # The columns of a site's row of measures. The first five are INFO tags.
 MEASURES = ("BIAS", "OD", "SEQERR", "PMIS", "HINDHE", "depth")
+_OF_READS = np.isin(MEASURES, ("BIAS", "OD", "SEQERR", "depth"))
 PMIS_THRESHOLDS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 1.0)
 CALL_RATES = (0.0, 0.5, 0.8, 0.9, 0.95)
 SAMPLED_SITES = 20_000
@@ -73,13 +74,22 @@ class Mean:
         return self._total / np.where(self._weight > 0, self._weight, np.nan)
 
     @property
+    def overall(self) -> float:
+        """The mean over the samples that have a value, or 0 if none has."""
+        known = self.value[self._weight > 0]
+        return float(known.sum() / max(len(known), 1))
+
+    @property
     def noise(self) -> Floats:
         """An upper bound on the standard error of `value`."""
         return np.sqrt(self._squares) / np.where(self._weight > 0, self._weight, np.nan)
 
 
 class CallStatistics:
-    """Counts are exact; distributions and the typical sites are from random samples."""
+    """Counts are exact; distributions and the typical sites are from random samples.
+
+    Imputed sites and those of an array alone say nothing of the reads, and have none to draw.
+    """
 
     def __init__(self, is_arrayed: Bools, parents: Sequence[str] = ()) -> None:
         samples, self._is_arrayed = len(is_arrayed), is_arrayed
@@ -100,14 +110,16 @@ class CallStatistics:
 
     def add(self, chunk: Chunk) -> None:
         views, reads = SiteViews(chunk, self._parents), reads_by_sample(chunk)
-        measures = _measures(chunk, reads)
+        measures, has_reads = _measures(chunk, reads[:, ~self._is_arrayed]), reads.any(axis=1)
+        measures[np.ix_(~has_reads, _OF_READS)] = np.nan
         fitted = ~np.isnan(measures[:, MEASURES.index("PMIS")])
         called = chunk.alt_dosages() != UNKNOWN
         self._count_sites(chunk, measures[:, MEASURES.index("PMIS")], called.mean(axis=1))
 
         self.ploidy = np.maximum(self.ploidy, chunk.called_ploidy().max(axis=0))
-        self.depth.add(reads[fitted])
-        self.missing.add(~called[fitted])
+        self.depth.add(np.where(self._is_arrayed, np.nan, reads[fitted & has_reads]))
+        is_assayed = self._is_assayed(called | (reads > 0))
+        self.missing.add(np.where(is_assayed, ~called, np.nan)[fitted])
         has_evidence = (reads > 0) | (called & self._is_arrayed)
         self.doubt.add(np.where(has_evidence, views.doubt, np.nan)[fitted])
         self.outliers.add(views.outlier[fitted], reads[fitted] > 0)
@@ -125,10 +137,19 @@ class CallStatistics:
         varies = np.isin(np.arange(len(chunk)), common.sites)
         lots = self._random.random(len(chunk))
         self.measures.offer(np.where(fitted, lots, np.nan), lambda at: measures[at].copy())
-        self.typical.offer(np.where(varies, lots, np.nan), views.view)
+        self.typical.offer(np.where(varies & has_reads, lots, np.nan), views.view)
         for remark, scores in _badness(measures).items():
             # A few of each, so that a site that is worst in two ways need not be shown twice.
-            self.worst.setdefault(remark, Highest(3)).offer(scores, views.view)
+            worst = self.worst.setdefault(remark, Highest(3))
+            worst.offer(np.where(has_reads, scores, np.nan), views.view)
+
+    def _is_assayed(self, has_data: Bools) -> Bools:
+        """Say whether a sample's own assay, the array or the reads, has a site: [site, sample]."""
+        on_array, in_reads = (
+            has_data[:, own].any(axis=1, keepdims=True)
+            for own in (self._is_arrayed, ~self._is_arrayed)
+        )
+        return np.where(self._is_arrayed, on_array, in_reads)
 
     def _count_sites(self, chunk: Chunk, pmis: Floats, call_rate: Floats) -> None:
         self.sites += len(chunk)
@@ -142,7 +163,8 @@ class CallStatistics:
 
 def _measures(chunk: Chunk, reads: Ints) -> Floats:
     """Return [site, measure], with NaN for what a site lacks."""
-    measures = np.column_stack([*map(chunk.info_values, MEASURES[:-1]), reads.mean(axis=1)])
+    depth = reads.sum(axis=1) / max(reads.shape[1], 1)
+    measures = np.column_stack([*map(chunk.info_values, MEASURES[:-1]), depth])
     for site in np.flatnonzero(chunk.depths.alleles > 2).tolist():
         alt = main_alt(chunk, site)
         measures[site, MEASURES.index("BIAS")] = info_numbers(chunk, site, "BIAS", alt + 1)[alt]

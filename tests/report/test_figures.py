@@ -1,5 +1,6 @@
 """The genotype plot, the report and the oracle's figures show the right numbers."""
 
+import json
 import os
 import re
 import subprocess
@@ -12,6 +13,7 @@ import pysam
 import pytest
 from called_files import call, two_populations, write_calls
 from click.testing import CliRunner
+from command_kit import invoke
 from matplotlib.font_manager import findfont
 
 from polygeno.cli.plot import plot
@@ -123,6 +125,46 @@ def test_the_tally(panel):
     assert find_suspects(tally) == {0: ["few reads"], 1: ["often an outlier"]}
     first = principal_components(tally.kinship).scores[:, 0]
     assert (np.sign(first) * np.sign(first[0])).tolist() == [1] * 15 + [-1] * 15
+
+
+@pytest.mark.parametrize("arrayed", [3, 20])
+def test_an_array_beside_reads_is_no_fault_of_either(tmp_path, arrayed):
+    """Whichever assay has the most samples, each is measured at its own sites."""
+    names, records = [f"s{number}" for number in range(arrayed + 8)], []
+    for site in range(40):
+        dosages, has_reads = [1 + (site + at) % 3 for at in range(len(names))], site % 4 == 0
+        cells = [call(dosage, depth=0) for dosage in dosages[:arrayed]]
+        cells += [call(dosage) if has_reads else "./././." for dosage in dosages[arrayed:]]
+        info = FIT if has_reads else "BIAS=9;OD=0.2;SEQERR=0;PMIS=0.3"
+        records.append(f"1 {site + 1} . A G . {info} {' '.join(cells)}")
+    path = tmp_path / "c.vcf"
+    write_calls(path, names, records)
+    line = f"##polygeno_from_array={json.dumps(names[:arrayed])}\n"
+    path.write_text(path.read_text().replace("#CHROM", line + "#CHROM"))
+    tally = tally_of(str(path))
+    assert find_suspects(tally) == {}
+    assert (tally.depth.overall, tally.missing.overall) == (40, 0)
+    bias, pmis, depth = np.nanmedian(np.array(tally.measures.items())[:, [0, 3, 5]], axis=0)
+    assert (bias, pmis, depth) == (0.5, 0.3, 40)
+    drawn = [view for kept in (tally.typical, *tally.worst.values()) for view in kept.items()]
+    assert len(drawn) == 10 + 3 * 3
+    assert all(view.ref_reads.any() for view in drawn)
+    sites = invoke("export", path, "--format", "sites").stdout.splitlines()
+    assert [line.split("\t")[6] for line in sites[:3]] == ["mean_depth", "40", "0"]
+
+
+def test_a_site_without_reads_says_so(tmp_path):
+    panel = figure_of(tmp_path, [call(1, depth=0)]).axes[0]
+    assert "no reads" in [text.get_text() for text in panel.texts]
+    run(report, tmp_path / "c.vcf", "-o", tmp_path / "page.html")
+    assert "No fitted site has reads" in (tmp_path / "page.html").read_text()
+
+
+def test_the_legend_of_many_long_names_fits_the_figure(panel):
+    tally, groups = tally_of(panel), [f"W13NYP102-{at % 12} × W14NYQ9-2" for at in range(30)]
+    charts = SampleCharts(tally, NAMES, [], [])
+    figure = charts.components(principal_components(tally.kinship), groups)
+    assert figure.legends[0].get_window_extent().width < figure.bbox.width
 
 
 def test_hind_he_of_a_sample(tmp_path):
