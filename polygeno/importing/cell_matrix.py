@@ -3,16 +3,18 @@
 import re
 from dataclasses import dataclass
 
+from polygeno.core.unplaced import NO_BASES
 from polygeno.files.rows import RowStream
 from polygeno.files.spool import Spool
 from polygeno.files.tables import clean_cell
 from polygeno.importing.counts import CellParser, MarkerPlace
-from polygeno.importing.headings import find_columns, plain, role_of, wide_header
-from polygeno.importing.places import PlaceError, place_in_cells
+from polygeno.importing.headings import base_columns, find_columns, plain, role_of, wide_header
+from polygeno.importing.places import PlaceError, bases_in_cells, place_in_cells
 from polygeno.importing.sample_columns import SampleColumns
 
 # The columns that follow the samples in an hmc table.
 _UNEAK_SUMS = re.compile(r"(het)?countallele[12]|frequency")
+_ALLELE = re.compile(r"[ACGT]+|N|<\w+>", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -23,19 +25,29 @@ class CellMatrix:
     columns: list[str]
     values: Spool  # [row, column]
     places: dict[str, MarkerPlace]  # of the rows, where columns give them
+    alleles: list[tuple[str, ...]]  # of each row; NO_BASES where no columns give them
+
+    def markers(self, rows_are: str) -> tuple[list[str], list[tuple[str, ...]]]:
+        """Return their names and alleles, given whether the rows are "markers" or "samples"."""
+        if rows_are == "markers":
+            return self.rows, self.alleles
+        return self.columns, [NO_BASES] * len(self.columns)
 
 
 def read_matrix(table: RowStream, parser: CellParser) -> CellMatrix:
     """Read a table that has names in its first row, and names or places in its first columns."""
     header, headings = wide_header(table)
     names_at = _names_column(headings, table.top[-1].cells)
+    bases_at = _base_columns(headings, table.top[-1].cells)
     own = [
         at
         for at, heading in enumerate(headings)
         # Row numbers have no heading.
-        if at != names_at and (at or plain(heading)) and not _UNEAK_SUMS.fullmatch(plain(heading))
+        if at not in (names_at, *bases_at)
+        and (at or plain(heading))
+        and not _UNEAK_SUMS.fullmatch(plain(heading))
     ]
-    columns, rows = SampleColumns(table, headings, own, parser), []
+    columns, rows, alleles = SampleColumns(table, headings, own, parser), [], []
     for number, cells, _ in columns.rows(header):
         if names_at is None:
             rows.append(_name_of_place(table, number, [cells[at] for at in columns.place_columns]))
@@ -43,12 +55,22 @@ def read_matrix(table: RowStream, parser: CellParser) -> CellMatrix:
             rows.append(clean_cell(cells[names_at]))
         if not rows[-1]:
             raise table.fault(number, "the row has no name")
-        columns.note_place(rows[-1], number, cells)
+        if not columns.note_place(rows[-1], number, cells):
+            raise table.fault(number, f"{rows[-1]} is given a second place; rename one")
+        alleles.append(bases_in_cells(cells[at] for at in bases_at) or NO_BASES)
     names, values = columns.finish()
     if "" in names:
         column = columns.columns[columns.names.index("")] + 1
         raise table.fault(header.number, f"column {column} has no name")
-    return CellMatrix(table.name, headings[names_at or 0], rows, names, values, columns.places)
+    corner = headings[names_at or 0]
+    return CellMatrix(table.name, corner, rows, names, values, columns.places, alleles)
+
+
+def _base_columns(headings: list[str], row: list[str]) -> tuple[int, ...]:
+    """Return the columns of REF and ALT, unless the row shows them to be samples of those names."""
+    columns = base_columns(headings)
+    cells = [clean_cell(row[at]) if at < len(row) else "" for at in columns]
+    return columns if all(_ALLELE.fullmatch(cell) for cell in cells) else ()
 
 
 def _names_column(headings: list[str], row: list[str]) -> int | None:

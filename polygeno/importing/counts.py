@@ -36,6 +36,7 @@ class CountedMarker(NamedTuple):
     is_haplotypes: bool = False  # they are its whole sequences
     other_names: tuple[str, ...] = ()  # under which a map may list it
     allele_names: tuple[str, ...] = ()  # the vendor's, of haplotypes
+    is_turned: bool = False  # the table's REF is this ALT
 
 
 @dataclass(frozen=True)
@@ -49,9 +50,14 @@ class CountTable:
     calls: Sequence[str] = ()
 
 
-def two_rows_each(names: Sequence[str]) -> list[CountedMarker]:
+def two_rows_each(
+    names: Sequence[str], alleles: Sequence[tuple[str, ...]] = ()
+) -> list[CountedMarker]:
     """Make markers whose rows of counts are REF and ALT in turn."""
-    return [CountedMarker(name, ((2 * at,), (2 * at + 1,))) for at, name in enumerate(names)]
+    return [
+        CountedMarker(name, ((2 * at,), (2 * at + 1,)), alleles[at] if alleles else NO_BASES)
+        for at, name in enumerate(names)
+    ]
 
 
 def whole_number(text: str) -> int | None:

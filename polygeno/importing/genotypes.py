@@ -60,12 +60,12 @@ def read_genotypes(
             f"cannot tell if the rows of {table.name} ({some_names(matrix.rows, 2)}) are markers "
             "or samples; give --rows markers or --rows samples"
         )
-    names, samples, numbers = matrix.rows, matrix.columns, matrix.values
+    (names, alleles), samples, numbers = matrix.markers(rows_are), matrix.columns, matrix.values
     if rows_are == "samples":
-        names, samples, numbers = samples, names, Spool(len(names))
+        samples, numbers = matrix.rows, Spool(len(matrix.rows))
         for block in blocks(len(names), len(samples)):
             numbers.append(matrix.values.view()[:, block].T)
-    markers = [CountedMarker(name, ((row,),)) for row, name in enumerate(names)]
+    markers = [CountedMarker(name, ((row,),), alleles[row]) for row, name in enumerate(names)]
     calls = _as_gt(parser.genotypes, ploidy, table.name)
     layout = f"genotypes of ploidy {ploidy}, with {rows_are} in rows; a dosage counts ALT"
     return CountTable(layout, samples, markers, numbers, matrix.places, calls)

@@ -45,6 +45,14 @@ def find_columns(headings: Sequence[str]) -> dict[str, int]:
     return {role: words.index(known[0]) for role, known in found.items() if known}
 
 
+def base_columns(headings: Sequence[str]) -> tuple[int, ...]:
+    """Return the columns whose headings suit the bases of REF and ALT, if there are both."""
+    found = find_columns(headings)
+    columns = [found.get(f"{role} base", found.get(role)) for role in ("ref", "alt")]
+    known = tuple(at for at in columns if at is not None)
+    return known if len(known) == 2 else ()
+
+
 def role_of(heading: str) -> str | None:
     return _ROLES.get(plain(heading))
 

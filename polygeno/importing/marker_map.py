@@ -10,7 +10,7 @@ from polygeno.files.rows import RowStream
 from polygeno.files.tables import Row, clean_cell
 from polygeno.importing.counts import MarkerPlace, whole_number
 from polygeno.importing.headings import find_columns, is_remark, needed_cells, plain
-from polygeno.importing.places import PlaceError, place_in_cells
+from polygeno.importing.places import PlaceError, bases_in_cells, place_in_cells
 
 _ROLES = ("marker", "chrom", "pos")
 _HOLDS_NAMES = re.compile(r"marker|snp|locus|name|id$|alias")
@@ -67,9 +67,8 @@ class MarkerMap:
             place = place_in_cells(cells[roles["chrom"]], cells[roles["pos"]])
         except PlaceError as error:
             raise self._table.fault(number, str(error)) from None
-        bases = [clean_cell(cells[roles[role]]).upper() for role in ("ref", "alt") if role in roles]
-        are_bases = len(set(bases)) == 2 and all(re.fullmatch("[ACGT]+", one) for one in bases)
-        return place._replace(bases=tuple(bases)) if place and are_bases else place
+        bases = bases_in_cells(cells[roles[role]] for role in ("ref", "alt") if role in roles)
+        return place and place._replace(bases=bases)
 
 
 def _name_columns(table: RowStream, roles: dict[str, int], headings: list[str]) -> list[int]:

@@ -104,7 +104,9 @@ def read_matrices(
             counts.append(reads(slice(None), block).transpose(1, 2, 0))
     said = " and ".join(word if word == "total" else word.upper() for word in meanings)
     layout = f"matrices of {said} reads, with {rows_are} in rows"
-    return CountTable(layout, samples, two_rows_each(markers), counts, first.places)
+    return CountTable(
+        layout, samples, two_rows_each(*first.markers(rows_are)), counts, first.places
+    )
 
 
 def _tell_meanings(pair: _Pair) -> tuple[str, ...]:

@@ -49,4 +49,5 @@ def read_pairs(table: RowStream) -> CountTable:
     if 0 < most <= 2:
         raise PolygenoError(f"{table.name} has no count above 2; if these are calls, give --ploidy")
     layout = "a table with the reads of REF and then ALT in each cell"
-    return CountTable(layout, matrix.columns, two_rows_each(matrix.rows), counts, matrix.places)
+    markers = two_rows_each(matrix.rows, matrix.alleles)
+    return CountTable(layout, matrix.columns, markers, counts, matrix.places)

@@ -1,7 +1,7 @@
 """Where markers lie: from the cells of a table or from their names, and never by a guess."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from polygeno.core.marker_names import contig_order
 from polygeno.core.unplaced import UNPLACED_CONTIG
@@ -35,6 +35,13 @@ def place_in_cells(contig: str, text: str) -> MarkerPlace | None:
     if not re.fullmatch(_CONTIG, contig):
         raise PlaceError(f"a VCF cannot have a contig named {contig!r}; rename it")
     return MarkerPlace(contig, position) if position else None
+
+
+def bases_in_cells(cells: Iterable[str]) -> tuple[str, ...]:
+    """Read REF and ALT, or nothing unless they are two different runs of bases."""
+    bases = tuple(clean_cell(cell).upper() for cell in cells)
+    are_bases = len(set(bases)) == 2 and all(re.fullmatch("[ACGT]+", one) for one in bases)
+    return bases if are_bases else ()
 
 
 def in_order(places: Sequence[MarkerPlace | None]) -> list[tuple[int, MarkerPlace]]:

@@ -35,7 +35,9 @@ class SampleColumns:
         self.columns = [at for at in candidates if at not in described]
         self.names = [headings[at] for at in self.columns]
         self.place_columns = _place_columns(headings, self.columns)
-        self._left_out = [headings[at] for at in described if at not in self.place_columns]
+        # A place in centimorgans beside one in bases is no loss.
+        used = ("chrom", "pos") if self.place_columns else ()
+        self._left_out = [headings[at] for at in described if role_of(headings[at]) not in used]
         self.places: dict[str, MarkerPlace] = {}
         self._values = Spool(max(len(self.columns), 1), parser.dtype)
         self._has_text = np.zeros(len(self.columns), bool)
@@ -56,16 +58,17 @@ class SampleColumns:
             self._values.append(values)
             yield number, cells, values
 
-    def note_place(self, marker: str, number: int, cells: list[str]) -> None:
-        """Keep the place that the row gives its marker, if the table has columns for one."""
+    def note_place(self, marker: str, number: int, cells: list[str]) -> bool:
+        """Keep any place that the row gives its marker. Return False if it has another already."""
         if not self.place_columns:
-            return
+            return True
         try:
             if place := place_in_cells(*(cells[at] for at in self.place_columns)):
-                self.places.setdefault(marker, place)
+                return self.places.setdefault(marker, place) == place
         except PlaceError as error:
             _log.warning(self._table.fault(number, f"{error}; so the table places no marker"))
             self.place_columns, self.places = (), {}
+        return True
 
     def finish(self, describe_markers: Bools | bool = False) -> tuple[list[str], Spool]:
         """Return the samples and their values[row, sample], without the columns of remarks.

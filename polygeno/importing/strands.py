@@ -15,7 +15,7 @@ _log = logging.getLogger(__name__)
 def with_bases_of_map(
     markers: Sequence[CountedMarker], places: Sequence[MarkerPlace | None]
 ) -> list[CountedMarker]:
-    """Give each marker the map's alleles, and turn its counts round if its Ref is the map's ALT."""
+    """Give each marker the map's alleles, and mark it as turned if its Ref is the map's ALT."""
     mapped = {
         at: (marker, place.bases)
         for at, (marker, place) in enumerate(zip(markers, places, strict=True))
@@ -50,8 +50,8 @@ def with_bases_of_map(
     found = list(markers)
     for at, (marker, bases) in mapped.items():
         if turned[at] is not None:
-            rows = marker.rows[::-1] if turned[at] else marker.rows
-            found[at] = marker._replace(rows=rows, alleles=bases, on_tag_strand=False)
+            is_turned = bool(turned[at])
+            found[at] = marker._replace(alleles=bases, on_tag_strand=False, is_turned=is_turned)
     return found
 
 

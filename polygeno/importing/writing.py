@@ -60,18 +60,25 @@ def _count_records(table: CountTable, sites: PlacedMarkers) -> Iterator[bytes]:
 
 
 def _genotype_records(table: CountTable, sites: PlacedMarkers) -> Iterator[bytes]:
-    calls = np.array(table.calls, object)
+    calls = np.array([table.calls, [*map(_turned_round, table.calls)]], object)
     for block in blocks(len(sites), len(table.samples)):
-        rows = calls[table.counts.view()[[marker.rows[0][0] for marker, _ in sites[block]]]]
+        numbers = table.counts.view()[[marker.rows[0][0] for marker, _ in sites[block]]]
+        rows = calls[[[int(marker.is_turned)] for marker, _ in sites[block]], numbers]
         starts = (_up_to_samples(*site, _GT.id) for site in sites[block])
         lines = (start + "\t".join(row) + "\n" for start, row in zip(starts, rows, strict=True))
         yield "".join(lines).encode()
 
 
+def _turned_round(call: str) -> str:
+    """Exchange REF and ALT in a GT. An unphased one keeps REF first."""
+    exchanged = call.translate(str.maketrans("01", "10"))
+    return exchanged if "|" in call else exchanged[::-1]
+
+
 def _add_up(counts: Ints, marker: CountedMarker, cells: Ints) -> int:
     """Fill cells[sample, allele], and return how many lose reads because a count is missing."""
     missing = np.zeros(len(cells), bool)
-    for allele, rows in enumerate(marker.rows):
+    for allele, rows in enumerate(marker.rows[::-1] if marker.is_turned else marker.rows):
         given = counts[list(rows)]
         cells[:, allele] = np.maximum(given, 0).sum(axis=0)
         missing |= (given < 0).any(axis=0)

@@ -26,8 +26,36 @@ def run(folder, table, *options):
         PARENTS.replace("|1", "|2").replace(",1|", ",2|").replace("|0", "|1").replace(",0|", ",1|"),
     ],
 )
-def test_phased_parents_in_either_numbering(tmp_path, table):
+def test_phased_parents_in_either_numbering(tmp_path, table, caplog):
     assert run(tmp_path, table) == ["c 7 m1 GT 1|1|1|0 0|0|0|0", "c 90 m2 GT 0|1|1|0 ./././."]
+    assert not caplog.text
+
+
+def alleles_and_cells(folder, table, *options):
+    (folder / "table.csv").write_text(table)
+    records = records_in(invoke("import", folder / "table.csv", *options).stdout)
+    return [" ".join(record[3:5] + record[9:]) for record in records]
+
+
+def test_a_tables_own_bases_are_kept_and_a_maps_turn_its_calls(tmp_path, caplog):
+    table = "Marker,REF,ALT,a,b\nm1,A,G,1,0|1|1|1\nm2,c,t,1,NA\nm3,N,<ALT>,4,0\n"
+    rest = ["C T 0/0/0/1 ./././.", "N <ALT> 1/1/1/1 0/0/0/0"]
+    assert alleles_and_cells(tmp_path, table) == ["A G 0/0/0/1 0|1|1|1", *rest]
+    (tmp_path / "map.csv").write_text(
+        "marker,chrom,pos,ref,alt\nm1,c,1,G,A\nm2,c,2,C,T\nm3,c,3,,\n"
+    )
+    turned = alleles_and_cells(tmp_path, table, "--map", tmp_path / "map.csv")
+    assert turned == ["G A 0/1/1/1 1|0|0|0", *rest]
+    assert not caplog.text
+
+
+def test_bases_beside_counts_and_samples_named_like_them(tmp_path):
+    assert alleles_and_cells(tmp_path, "marker,ref,alt,a\nm1,A,G,12|3\n") == ["A G 12,3"]
+    (tmp_path / "total.csv").write_text("marker,a\nm1,15\n")
+    pair = "marker,ref,alt,a\nm1,A,G,12\n", tmp_path / "total.csv"
+    assert alleles_and_cells(tmp_path, *pair) == ["A G 12,3"]
+    found = alleles_and_cells(tmp_path, "marker,Ref,Alt\nm1,0,2\n", "--ploidy", 2)
+    assert found == ["N <ALT> 0/0 1/1"]
 
 
 @pytest.mark.parametrize(
@@ -52,6 +80,7 @@ def test_phased_diploids_beside_their_offsprings_dosages(tmp_path):
         ("marker,a,b\nm1,0,5\n", ["--ploidy", 4], "row 2: '5' under 'b' is neither a dosage"),
         ("marker,a,b\nm1,0,1.7\n", ["--ploidy", 4], "'1.7' under 'b' is neither a dosage"),
         (",a,b\nx,0,1\n", ["--ploidy", 4], "give --rows"),
+        (PARENTS.replace("m1", "m2"), [], "row 3: m2 is given a second place"),
         (PARENTS.replace("NA", "0|1"), [], "nor 4 alleles"),
         (PARENTS.replace("NA", "2|1|1|1"), [], "has the alleles 0, 1 and 2"),
         ("marker,a,b\nm1,1|2,2|2\n", [], "if these are calls, give --ploidy"),
