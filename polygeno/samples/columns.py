@@ -26,7 +26,7 @@ SYNONYMS = {
 # Headings that name the samples in one sheet and something else in the next.
 LOOSE_SAMPLE_HEADINGS = (
     *("id", "iid", "name", "taxon", "taxa", "accession", "clone", "line", "genotype", "entry"),
-    *("variety", "cultivar", "plant", "progeny", "offspring", "library", "germplasm"),
+    *("variety", "cultivar", "plant", "progeny", "offspring", "library", "germplasm", "seq"),
 )
 _ROLES = {word: role for role, words in SYNONYMS.items() for word in words.split()}
 _ROLES |= dict.fromkeys(LOOSE_SAMPLE_HEADINGS, "label")

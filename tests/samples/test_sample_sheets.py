@@ -32,6 +32,12 @@ def read(path, samples=SAMPLES):
     return build_cohort(samples, all_samples=samples, ploidy=None, sheet=path)
 
 
+def test_kgds_pedigree_names_parents_by_individual(saved):
+    sheet = "IndivID,seqID,FatherID,MotherID,Ploidy\n1,a,,,2\n2,b,,,2\n3,kid,2,1,2\n"
+    cohort, _ = read(saved(sheet), ["a", "b", "kid"])
+    assert (cohort.mother[2], cohort.father[2]) == (0, 1)
+
+
 FORMS = {
     "comma": SHEET,
     "tab": SHEET.replace(",", "\t"),
