@@ -1,5 +1,6 @@
 """`polygeno select`: phased calls in, a list of seedlings out."""
 
+import re
 from typing import Any
 
 import click
@@ -51,6 +52,8 @@ def select(calls: str, interval: str | None, output: str | None, **options: Any)
     a recombinant within the interval, or unsure, and its crossovers nearby are listed.
     """
     subset = Subset(samples=options.pop("samples"), samples_file=options.pop("samples_file"))
+    # There is one region, so commas may part the thousands, as in a genome browser.
+    interval = interval and re.sub(r"(?<=\d),(?=\d{3}(?:[,-]|$))", "", interval)
     region, *others = [None] if interval is None else parse_regions(interval)
     if others:
         raise OptionError("--interval takes one region, such as chr1:1000-2000")

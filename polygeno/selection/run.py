@@ -129,11 +129,12 @@ def select_carriers(
         for row in (_ChildRow._fields, *rows):
             cells = ("" if cell != cell else cell for cell in row)  # NaN is left empty
             file.write(format_row(cells, delimiter_for(output)).encode())
-    homologs = ", ".join(map(str, np.flatnonzero(_wanted_homologs(marker, request)) + 1))
+    numbers = np.flatnonzero(_wanted_homologs(marker, request)) + 1
+    homologs = " and ".join(f"homolog {number}" for number in numbers)
     verdicts = Counter(row.verdict for row in rows)
     return [
-        f"homologs of {reader.parent} with that allele at {marker.contig}:{marker.position}: "
-        f"{homologs}; the chance that this phase is wrong: {marker.doubt:.2g}",
+        f"{reader.parent} has that allele at {marker.contig}:{marker.position} on {homologs}; "
+        f"the chance that this phase is wrong: {marker.doubt:.2g}",
         f"children: {', '.join(f'{verdicts[verdict]:,} {verdict}' for verdict in _VERDICTS)}",
         f"children with a crossover within {request.near:g} cM: "
         f"{sum(bool(row.crossovers) for row in rows):,}",

@@ -79,6 +79,13 @@ def test_verdicts_agree_with_the_true_homologs(study, parent, dosage, allele):
     assert {"carrier", "recombinant"} <= {row["verdict"] for row in rows}
 
 
+def test_an_interval_as_a_genome_browser_writes_it(study):
+    programme, calls = study
+    marker = calls, "--parent", "A", "--site", f"m{site_with(programme, 0, 1)}", "--interval"
+    start, end = 101 * STEP, 201 * STEP
+    assert select(*marker, f"chr1:{start:,}-{end:,}") == select(*marker, f"chr1:{start}-{end}")
+
+
 def test_a_question_with_no_answer_is_refused(study, tmp_path):
     programme, calls = study
     simplex, absent = (f"m{site_with(programme, 0, dosage)}" for dosage in (1, 0))
