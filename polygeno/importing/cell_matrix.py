@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from polygeno.core.unplaced import NO_BASES
 from polygeno.files.rows import RowStream
 from polygeno.files.spool import Spool
-from polygeno.files.tables import clean_cell
+from polygeno.files.tables import Row, clean_cell
 from polygeno.importing.counts import CellParser, MarkerPlace
 from polygeno.importing.headings import base_columns, find_columns, plain, role_of, wide_header
 from polygeno.importing.places import PlaceError, bases_in_cells, place_in_cells
@@ -38,7 +38,7 @@ def read_matrix(table: RowStream, parser: CellParser) -> CellMatrix:
     """Read a table that has names in its first row, and names or places in its first columns."""
     header, headings = wide_header(table)
     names_at = _names_column(headings, table.top[-1].cells)
-    bases_at = _base_columns(headings, table.top[-1].cells)
+    bases_at = _base_columns(headings, table.top)
     own = [
         at
         for at, heading in enumerate(headings)
@@ -66,11 +66,11 @@ def read_matrix(table: RowStream, parser: CellParser) -> CellMatrix:
     return CellMatrix(table.name, corner, rows, names, values, columns.places, alleles)
 
 
-def _base_columns(headings: list[str], row: list[str]) -> tuple[int, ...]:
-    """Return the columns of REF and ALT, unless the row shows them to be samples of those names."""
+def _base_columns(headings: list[str], top: list[Row]) -> tuple[int, ...]:
+    """Return the columns of REF and ALT, unless their cells show them to be samples of those names."""
     columns = base_columns(headings)
-    cells = [clean_cell(row[at]) if at < len(row) else "" for at in columns]
-    return columns if all(_ALLELE.fullmatch(cell) for cell in cells) else ()
+    cells = (cell for row in top for at in columns for cell in row.cells[at : at + 1])
+    return columns if any(_ALLELE.fullmatch(clean_cell(cell)) for cell in cells) else ()
 
 
 def _names_column(headings: list[str], row: list[str]) -> int | None:

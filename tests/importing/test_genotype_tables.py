@@ -38,7 +38,7 @@ def alleles_and_cells(folder, table, *options):
 
 
 def test_a_tables_own_bases_are_kept_and_a_maps_turn_its_calls(tmp_path, caplog):
-    table = "Marker,REF,ALT,a,b\nm1,A,G,1,0|1|1|1\nm2,c,t,1,NA\nm3,N,<ALT>,4,0\n"
+    table = "Marker,REF,ALT,a,b\nm1,A,G,1,0|1|1|1\nm2,c,t,1,NA\nm3,NA,,4,0\n"
     rest = ["C T 0/0/0/1 ./././.", "N <ALT> 1/1/1/1 0/0/0/0"]
     assert alleles_and_cells(tmp_path, table) == ["A G 0/0/0/1 0|1|1|1", *rest]
     (tmp_path / "map.csv").write_text(
