@@ -189,6 +189,7 @@ def _opened(job: Job) -> Iterator[_OpenJob]:
 
 
 def run_learn(job: Job, output: str | None) -> None:
+    """Learn the study and save it, for `fit --learned`."""
     with text_output(output, job.inputs) as file, _opened(job) as run:
         study, parent = run.settle_study(None)
         # A pipe that is left unread fails the command that feeds it.
@@ -203,6 +204,7 @@ def run_learn(job: Job, output: str | None) -> None:
 def run_fit(
     job: Job, thresholds: Thresholds, calls: VcfDestination, table_path: str | None
 ) -> None:
+    """Learn or load the study, call every site into `calls`, and put the summary together."""
     check_output(calls.path, job.inputs)
     if table_path is not None:
         check_output(table_path, job.inputs)

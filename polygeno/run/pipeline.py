@@ -76,6 +76,7 @@ class Pipeline:
         return total
 
     def _tasks(self, on_progress: Callable[[int], None]) -> Iterator[Task]:
+        """Cut the input into tasks, in its order. Linkage calls the sites that a panel lacks."""
         linked = None
         if self.genotyper.study.settings.linkage:
             from polygeno.run.steps.linked import linked_tasks

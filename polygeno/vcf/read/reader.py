@@ -1,4 +1,8 @@
-"""The first stage: batches of records from a file or pipe, and the sample that is learned from."""
+"""The source of depths for a VCF or BCF, from a file or a pipe.
+
+`learning_sample` makes the first pass, in which the header is completed from the records, and
+`batches` the second. A pipe is read once, so its first records are held and given out again.
+"""
 
 import json
 import logging
@@ -201,10 +205,11 @@ class VcfReader:
         return [sample for sample in self.samples if sample in listed]
 
     def take_array_calls(self) -> None:
-        """From now on, give the arrayed samples stand-in reads."""
+        """From now on, parse each arrayed sample's GT into reads that are as much evidence."""
         self.is_arrayed = np.isin(self.samples, self.arrayed_samples())
 
     def parse(self, batch: Batch) -> Chunk:
+        """Read the depths out of the records' text."""
         if self.is_arrayed.any():
             chunk: Chunk = ArrayedChunk(batch, self._selection, self.is_arrayed, self.array_error)
         else:
@@ -226,6 +231,7 @@ class VcfReader:
         return wanted, named if named and "AD" not in wanted[0].tags else None
 
     def _look_ahead(self) -> None:
+        """Survey all of a file, or the start of a pipe, unless that has been done."""
         if self._pipe:
             self._pipe.first(self._holdable(LOOKAHEAD_RECORDS))
         elif not self._is_surveyed:
@@ -270,11 +276,13 @@ class VcfReader:
             self._selection = settle_selection(self._selection, parse, self._source, self._named)
 
     def _holdable(self, records: int) -> int:
+        """Cut a number of records down to what may be in memory at once."""
         return min(records, HELD_GENOTYPES // max(len(self.all_samples), 1))
 
     def _batched(
         self, sites: Iterable[list[Record]], max_sites: int = CHUNK_SITES
     ) -> Iterator[Batch]:
+        """Fill batches up to a limit of sites, genotypes or bytes, and never part a split site."""
         max_sites = max(min(max_sites, CHUNK_GENOTYPES // max(len(self.samples), 1)), 1)
         batch: Batch = []
         size = 0
