@@ -67,7 +67,7 @@ def read_matrix(table: RowStream, parser: CellParser) -> CellMatrix:
 
 
 def _base_columns(headings: list[str], top: list[Row]) -> tuple[int, ...]:
-    """Return the columns of REF and ALT, unless their cells show them to be samples of those names."""
+    """Return the columns of REF and ALT, unless their cells show that they are samples."""
     columns = base_columns(headings)
     cells = (cell for row in top for at in columns for cell in row.cells[at : at + 1])
     return columns if any(_ALLELE.fullmatch(clean_cell(cell)) for cell in cells) else ()
