@@ -115,6 +115,11 @@ class Refitter:
         fits = self._fitter.fit(reads, given=priors, start=starts, factors=True, optimise=False)
         return fits.likelihood
 
+    def log_likelihood(self, reads: Ints32, priors: Floats32, parameters: Floats) -> Floats:
+        """Return that of each site at these parameters, with nothing fitted."""
+        starts = parameters, np.zeros(len(reads), np.int64)
+        return self._fitter.fit(reads, given=priors, start=starts, optimise=False).log_likelihood
+
     def refreshed(self, evidence: Evidence, priors: Floats32) -> Evidence:
         """Return the evidence with the read model that fits best under these priors."""
         fits = self.fit(evidence.reads, priors, evidence.read_parameters, factors=True)

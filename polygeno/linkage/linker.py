@@ -8,14 +8,14 @@ link     a segment at a time: priors from nearby sites
 finish   a chunk at a time: the refit, and the families' calls
 """
 
-from collections import Counter, deque
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, Generic, Protocol, TypeVar
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from polygeno.core.arrays import Bools, Depths, Floats, Floats32, Ints, Status
+from polygeno.core.arrays import Floats32, Ints, Status
 from polygeno.core.mapping import Map
 from polygeno.core.unplaced import UNPLACED_CONTIG
 from polygeno.linkage.dosages import log_ratio
@@ -23,80 +23,17 @@ from polygeno.linkage.evidence import Evidence, Refitter
 from polygeno.linkage.families.model import FamilyModel
 from polygeno.linkage.families.phase_calls import PhasedSites
 from polygeno.linkage.families.phasing import Homologs
-from polygeno.linkage.families.scope import settled_parents
+from polygeno.linkage.families.scope import is_contested, settled_parents
 from polygeno.linkage.generations.model import PedigreeModel
 from polygeno.linkage.haplotypes.founders import FounderModel
+from polygeno.linkage.parts import Chunk, Part, Places, SegmentTask, rows_among, segment_tasks
 from polygeno.linkage.relatedness.axes import Structure, learn_structure
 from polygeno.linkage.relatedness.folds import stretch_of
-from polygeno.linkage.segments import Segment, Spacing, cut_segments
-from polygeno.linkage.tuning import FEWEST_LOCI
+from polygeno.linkage.segments import Spacing
+from polygeno.linkage.tuning import CONTEST_SHARE
 from polygeno.model.fitting.chunks import ChunkFitter, Fitted
 from polygeno.model.fitting.engine import SiteFits
 from polygeno.model.priors.families.segregation import FIRST_PARENT
-
-
-class Places(Protocol):
-    """Linkage needs to know only this of a chunk's records."""
-
-    contigs: list[str]
-    positions: Ints
-    in_region: Bools
-
-
-Chunk = TypeVar("Chunk", bound=Places)
-
-
-@dataclass(frozen=True)
-class Part(Generic[Chunk]):
-    """This is a chunk between the stages of a `Linker`.
-
-    Several segments may be at work on one part at once. They only read its first four fields, and
-    each writes its own rows of the rest.
-    """
-
-    chunk: Chunk
-    fitted: Fitted
-    evidence: Evidence
-    from_relatives: Floats32  # [site, dosage, individual]
-    priors: Floats32  # [site, dosage, individual]
-    read_parameters: Floats  # [site, parameter] where the refit starts
-    linked: Bools  # [site] whether it has borrowed from nearby sites
-    homologs: list[tuple[Bools, Homologs]]  # of each phased contig, with a mask of its records
-    wanted: Bools  # [site] whether it is in the regions, and the families' calls are not enough
-
-
-@dataclass(frozen=True)
-class _Task:
-    """This is one segment, with the chunks that it reads and those that it finishes."""
-
-    segment: Segment
-    parts: list[tuple[int, Part]]  # that it reads, each with the number of its first record
-    completes: list[Part]  # that no later segment writes to
-
-
-def _rows(part: Part, first: int, records: range) -> slice:
-    """Find the part's sites among `records`, given the number of its first record."""
-    return slice(*np.searchsorted(first + part.evidence.record, [records.start, records.stop]))
-
-
-def _tasks(parts: Iterable[Part], source: str, spacing: Spacing) -> Iterator[_Task]:
-    """Cut a stream of chunks into segments, holding only the chunks that are still needed."""
-    held: deque[tuple[int, Part]] = deque()
-
-    def places() -> Iterator[tuple[Sequence[str], Ints, Depths]]:
-        first = 0
-        for part in parts:
-            held.append((first, part))
-            first += len(part.chunk.contigs)
-            yield part.chunk.contigs, part.chunk.positions, part.fitted.depths
-
-    for segment in cut_segments(places(), source, spacing):
-        own, lending = segment.own, segment.window
-        while held[0][0] + len(held[0][1].chunk.contigs) <= lending.start:
-            held.popleft()
-        completes = [part for first, part in held if first + len(part.chunk.contigs) - 1 in own]
-        if completes or len(lending) >= FEWEST_LOCI:
-            yield _Task(segment, [entry for entry in held if entry[0] < lending.stop], completes)
 
 
 def _store_doubts(fitted: Fitted, rows: Ints, refit: SiteFits) -> None:
@@ -140,7 +77,7 @@ class Linker:
         self.families = FamilyModel.of(fitter, phase)
         self._neighbours = FounderModel(fitter, self._refitter)
         self._generations = PedigreeModel.of(fitter, self._refitter)
-        self._homologs_call = bool(self.families and len(self.families.called))
+        self._is_contested, self._writes_phase = is_contested(fitter.cohort, fitter.settings), phase
         # The parents whose calls nearby sites can change, even where no homologs are found.
         kept = settled_parents(fitter.cohort)
         if self._generations:
@@ -170,7 +107,45 @@ class Linker:
             return None
         priors = self._from_relatives(anchors, [contig] * len(anchors.position))
         gains = log_ratio(priors, anchors.prior, anchors.likelihood)
-        return homologs if homologs.gain > gains[:, self.families.pedigree.children].sum() else None
+        if homologs.gain <= gains[:, self.families.pedigree.children].sum():
+            return None
+        gives_calls = bool(len(self.families.called))
+        if self._is_contested:
+            window = anchors.take(self.families.middle(anchors))
+            gives_calls = not self._is_beaten(homologs, window, contig)
+        is_used = gives_calls or self._writes_phase
+        return replace(homologs, gives_calls=gives_calls) if is_used else None
+
+    def _is_beaten(self, homologs: Homologs, window: Evidence, contig: str) -> bool:
+        """Tell whether the other models predict hidden reads better, by a standard error.
+
+        Reads that they have seen would not do, since the founder model can fit noise.
+        """
+        assert self.families
+        seed, called = homologs.first_position, self.families.called
+        hidden = np.zeros_like(window.reads[:, :1], bool)
+        drawn = np.random.default_rng(seed).random(hidden[..., called].shape)
+        hidden[..., called] = drawn < CONTEST_SHARE
+        shown = window._replace(
+            reads=window.reads * ~hidden, likelihood=np.where(hidden, 1, window.likelihood)
+        )
+        fallback = self._from_relatives(shown, [contig] * len(shown.position))
+        if not (found := self._from_neighbours(shown, fallback, seed)):
+            return False
+        (refitted, priors), reads = found, window.reads * hidden
+        gains = self._refitter.log_likelihood(reads, priors, refitted.read_parameters)
+        gains -= self._refitter.log_likelihood(reads, *self.families.predict(shown, homologs))
+        return bool(np.nansum(gains) > np.sqrt(np.nansum(gains**2)))
+
+    def _from_neighbours(
+        self, evidence: Evidence, fallback: Floats32, seed: int
+    ) -> tuple[Evidence, Floats32] | None:
+        """Return the refitted evidence and the priors of the founder model, and then of peeling."""
+        found = self._neighbours.priors(evidence, fallback, seed)
+        if self._generations:
+            evidence, priors = found or (evidence, fallback)
+            found = self._generations.priors(evidence, priors, fallback, seed) or found
+        return found
 
     def start(self, chunk: Chunk, fitted: Fitted, homologs: Mapping[str, Homologs]) -> Part[Chunk]:
         """Give a fitted chunk its priors from relatives, and the homologs of its contigs."""
@@ -185,7 +160,7 @@ class Linker:
         ]
         needed = np.ones(len(wanted), bool)
         if self.families and self.families.has_everyone:
-            needed = ~np.isin(names, list(homologs))
+            needed = ~np.isin(names, [name for name in homologs if homologs[name].gives_calls])
         priors = self._from_relatives(evidence, contigs) if needed.any() else evidence.prior
         # The evidence has its own copy of the factors.
         fits = {
@@ -210,22 +185,18 @@ class Linker:
         self, parts: Iterable[Part[Chunk]], source: str, map_tasks: Map
     ) -> Iterator[Part[Chunk]]:
         """Add the priors from nearby sites. Parts come back in order, as they are completed."""
-        for completed in map_tasks(self._link_segment, _tasks(parts, source, self.spacing)):
+        for completed in map_tasks(self._link_segment, segment_tasks(parts, source, self.spacing)):
             yield from completed
 
-    def _link_segment(self, task: _Task) -> list[Part]:
+    def _link_segment(self, task: SegmentTask) -> list[Part]:
         own, lending, seed, contig = task.segment
-        owned = [(part, _rows(part, first, own)) for first, part in task.parts]
+        owned = [(part, rows_among(part, first, own)) for first, part in task.parts]
         if contig == UNPLACED_CONTIG or not any(part.wanted[rows].any() for part, rows in owned):
             return task.completes
-        lent = [(part, _rows(part, first, lending)) for first, part in task.parts]
+        lent = [(part, rows_among(part, first, lending)) for first, part in task.parts]
         evidence = Evidence.concatenate([part.evidence.take(rows) for part, rows in lent])
         fallback = np.concatenate([part.from_relatives[rows] for part, rows in lent])
-        found = self._neighbours.priors(evidence, fallback, seed)
-        if self._generations:
-            evidence, priors = found or (evidence, fallback)
-            found = self._generations.priors(evidence, priors, fallback, seed) or found
-        if found:
+        if found := self._from_neighbours(evidence, fallback, seed):
             evidence, priors = found
             offset = 0
             for (part, rows), (_, lent_rows) in zip(owned, lent, strict=True):
@@ -240,9 +211,9 @@ class Linker:
 
     def sources(self, part: Part) -> Counter[str]:
         """Count the part's sites within the regions that have drawn on each source."""
-        phased = sum(int(sites.sum()) for sites, _ in part.homologs)
+        phased = sum(int(sites.sum()) for sites, own in part.homologs if own.gives_calls)
         counts = {
-            "the parents' homologs": phased * self._homologs_call,
+            "the parents' homologs": phased,
             "relatives": int(part.wanted.sum()) * bool(self._structure),
             "nearby sites": int((part.wanted & part.linked).sum()),
         }
@@ -264,12 +235,12 @@ class Linker:
                     own, fits.take(rows), homologs, part.priors[sites]
                 )
                 phased.append(found)
-                if self._homologs_call:
+                if homologs.gives_calls:
                     chosen &= ~sites
                     _store_doubts(fitted, rows, refit)
                     parents = np.union1d(self.families.parents, self._parents)
                     self._store(fitted, own.record, refit, parents)
-            for alleles in fitted.fits.keys() - {2} if self._homologs_call else ():
+            for alleles in fitted.fits.keys() - {2} if homologs.gives_calls else ():
                 seen = fitted.observations[alleles]
                 if (sites := records[seen.sites]).any():
                     refit = self.families.call_many_alleles(

@@ -3,17 +3,19 @@
 docs/linkage-mathematics.md has the equations that they enter. Each comment ends with one of:
 
 (bound)   a limit on time, memory or a numerical range, set by judgement and not by any score
+(budget)  it trades time for accuracy, at the rate that is given
+(derived) it follows from the reason or the tolerance that is given
+(learned) the reads choose, and this is where their search starts
 (nature)  from how reads or gametes are made
 (prior)   a prior belief, set by judgement, which the reads outweigh
 (flat)    found by trial, but doubling it changes the wrong calls by under 4 %
 (tuned)   found by trial, and it matters: the comment gives the effect of doubling it
 
-Those effects come from factorial experiments, which set all the constants of a model to 1/√2 or √2
-times their values at once; for a factor near 1, its distance from 1 was scaled. The founder model
-and relatedness had 32 runs on each of three tetraploid panels: real potato at 6 reads, cultivars,
-and a cross whose parents were not named. Chance alone moves an effect there by about 2 %, and the
-worst run had 13 to 28 % more wrong calls than these values. Segments had four runs on a simulated
-panel, and the homolog model eight on each of two sets of real families with simulated reads.
+Most effects come from factorial experiments, which set all the constants of a model to 1/√2 or √2
+times their values at once; for a factor near 1, its distance from 1 was scaled. Relatedness had 32
+runs on each of three tetraploid panels, where chance alone moves an effect by about 2 %. Segments
+had four runs on a simulated panel, and the homolog model eight on each of two sets of real families
+with simulated reads. Its search and peeling were varied one constant at a time, on simulations.
 """
 
 # Segments
@@ -77,13 +79,19 @@ SITE_PRIOR_SHARE = 0.002
 
 # The homolog model: which families and contigs it takes
 
-# A parent has 2 ** ploidy phases, and a couple the square of that. (bound)
+# A parent has 2 ** ploidy phases, and a couple the square of that. It limits peeling too, where an
+# octoploid's gamete would have 4,096 ordered states. (bound)
 MOST_PLOIDY = 6
-# A family is taken if one of its parents has given this many gametes. In a small file, where the
-# founder model has little to go on, half the samples will do, down to the second number. In
-# simulated unrelated families of 12 the homolog model has 32 % fewer wrong calls than the founder
-# model; in those of 6 it has only 6 % fewer, for several times the time. (tuned)
+# A family is tried if one of its parents has given this many gametes. In a small file half the
+# samples will do, down to the second number. In unrelated families of 12 it ties with peeling, to
+# 1 %, and takes four times as long. (flat)
 FEWEST_GAMETES, FEWEST_IN_SMALL_FILE = 12, 4
+# Families this large are taken on trust. Smaller ones must win a contest with the other models, or
+# in a pedigree of several generations are left to peeling, to save that time. There the two are
+# within 11 % of each other, either way, on families of 60 to 120. (bound)
+LARGE_FAMILY = 80
+# The share of the children's reads that are hidden in that contest. (bound)
+CONTEST_SHARE = 0.1
 # A parent with no reads and fewer children is not phased: its gametes are a population's. (bound)
 FEWEST_OF_UNSEQUENCED = 3
 # A contig is phased if it has this many anchors, and they gain this many nats from it. (bound)
@@ -146,8 +154,7 @@ PRUNE = 1e-6
 
 # Its search for a start
 
-# It looks at this many anchors, or at as many as give a child this many reads. Doubling them
-# changed one contig in seven, where two starts then agreed on a poor optimum. (tuned)
+# It looks at this many anchors, or at as many as give a child this many reads. (flat)
 SEARCH_SITES = 300
 SEARCH_READS = 1000
 # It ends when the two best starts differ by this share of their gain, or after so many. (bound)
@@ -178,21 +185,12 @@ SURE_PHASE = 0.01
 
 # Peeling
 
-# In a pedigree of several generations, the homolog model calls only families of this size. In
-# simulations the two models tie on families of 50 in two generations; in four generations, giving
-# it two families of 30 made 40 % more of all calls wrong. (tuned)
-LARGE_FAMILY = 80
 # A parent that gave this many gametes takes no prior from the founder model. (bound)
 SETTLING_GAMETES = 40
 # The chance that a gamete's allele is not that of the homolog it copies. (flat)
 MUTATION = 0.0002
-# A hexaploid's gamete has 216 ordered states, where a tetraploid's has 16. (bound)
-MOST_PEELED_PLOIDY = 6
-# A segment is peeled from so many random starts, in so many passes each. (bound)
+# A segment is peeled from so many random starts, in so many passes each. (flat)
 PEELINGS, PEELING_PASSES = 2, 8
-# The first passes ignore the sites ahead. With none such, a single fit to a simulated pedigree had
-# twice the wrong calls. (tuned)
-ONE_SIDED_PASSES = 4
 # Offspring make no phase less likely than this, for single precision's sake. (bound)
 PEELED_NATS = 40
 # The powers on the peeled prior, from 0 to 1, among which an individual's reads choose. (bound)

@@ -4,13 +4,14 @@ from itertools import product
 
 import numpy as np
 import pytest
-from linkage_kit import cells_of, fit, info_of, kindred, score, simulate
+from linkage_kit import cells_of, fit, info_of, invoke, kindred, score, simulate
 from scipy.stats import binom, hypergeom
 
 from polygeno.linkage import tuning
 from polygeno.linkage.generations.meioses import Meioses, states_of
 from polygeno.linkage.generations.model import blended
 from polygeno.linkage.generations.peeling import Peeling
+from polygeno.linkage.linker import Linker
 
 
 @pytest.mark.parametrize("ploidy", [2, 4, 6])
@@ -94,3 +95,27 @@ def test_phase_follows_the_larger_families_and_changes_no_peeled_call(programme,
     assert any("PHAP" in info_of(record) for record in phased)
     for first, second in zip(plain, phased, strict=True):
         assert [cell["GP"] for cell in cells_of(first)] == [cell["GP"] for cell in cells_of(second)]
+
+
+@pytest.mark.parametrize(
+    ("founders", "source"), [(4, "nearby sites"), (0, "the parents' homologs")]
+)
+def test_small_families_go_to_the_model_that_predicts_their_reads(
+    founders, source, tmp_path, monkeypatch
+):
+    """The homolog model cannot see that parents are sibs, and loses only where they are."""
+    couples = [("F0", "F1"), ("F2", "F3")] if founders else [("", "")] * 2
+    rows = [(f"F{n}", "", "") for n in range(founders)]
+    rows += [(f"P{n}", *couples[n % 2]) for n in range(10)]
+    size = 16 if founders else 30
+    children = [(f"C{n}", f"P{n // size * 2}", f"P{n // size * 2 + 1}") for n in range(5 * size)]
+    true, named = tmp_path / "true.csv", tmp_path / "named.csv"
+    for sheet, own in ((true, rows + children), (named, children)):
+        sheet.write_text("\n".join(map(",".join, [("sample", "mother", "father"), *own])) + "\n")
+    design = f"--ploidy 4 --sample-sheet {true} --sites 200 --linked --morgans 1 --depth 4"
+    reads, truth = simulate(tmp_path, design)
+    options = reads, "--ploidy", 4, "--linkage", "--sample-sheet", named
+    assert f"from {source} at 200 sites" in invoke("fit", *options).stderr
+    chosen = score(fit(tmp_path, *options), truth)
+    monkeypatch.setattr(Linker, "_is_beaten", lambda *_: not founders)
+    assert chosen.error < score(fit(tmp_path, *options), truth).error

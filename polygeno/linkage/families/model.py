@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from polygeno.core.arrays import Floats32, Ints, Ints32
+from polygeno.core.arrays import Floats, Floats32, Ints, Ints32
 from polygeno.core.limits import CHUNK_SITES
 from polygeno.core.mapping import Map
 from polygeno.core.unplaced import UNPLACED_CONTIG
@@ -93,12 +93,16 @@ class FamilyModel:
         locus, minor = np.cumsum(apart), evidence.reads.min(axis=1).sum(axis=1)
         return evidence.take(np.lexsort((-minor, locus))[apart])
 
+    def middle(self, anchors: Evidence) -> slice:
+        """Choose as many of the middle anchors as it takes to tell homologs apart."""
+        count, children = len(anchors.position), self.pedigree.children
+        depth = anchors.reads[..., children].sum() / len(children) / count
+        size = min(max(tuning.SEARCH_SITES, int(tuning.SEARCH_READS / max(depth, 0.01))), count)
+        return slice((count - size) // 2, (count + size) // 2)
+
     def _start(self, anchors: Evidence, seed: int) -> tuple[Floats32, int]:
         """Search the middle anchors for first beliefs, and return them with their anchor."""
-        count, pedigree = len(anchors.position), self.pedigree
-        depth = anchors.reads[..., pedigree.children].sum() / len(pedigree.children) / count
-        size = min(max(tuning.SEARCH_SITES, int(tuning.SEARCH_READS / max(depth, 0.01))), count)
-        window = slice((count - size) // 2, (count + size) // 2)
+        window, pedigree = self.middle(anchors), self.pedigree
         trials, morgans = self._trials(anchors.take(window)), first_map(anchors.position)[window]
         start = pedigree.from_lanes(pedigree.stationary(pedigree.plain))
         place = np.argsort(pedigree.children)
@@ -123,6 +127,15 @@ class FamilyModel:
             return None
         departures = measure_departures(self.pedigree, homologs, sites)
         return replace(homologs, first_position=first_position, departures=departures)
+
+    def predict(self, evidence: Evidence, homologs: Homologs) -> tuple[Floats32, Floats]:
+        """Return priors that have the called children's, and the read parameters they go with."""
+        trials, size = self._trials(evidence), self.pedigree.ploidy.max() + 1
+        found = infer(self.pedigree, homologs, self._sites(trials), evidence.position)
+        priors, called = evidence.prior.copy(), self.pedigree.children[self._is_called]
+        priors[:, :size, called] = found.prior[..., self._is_called]
+        priors += tuning.LEAST_LIKELIHOOD * (evidence.prior - priors)
+        return priors, trials.read_parameters[np.arange(len(priors)), found.trial.argmax(axis=1)]
 
     def call(
         self, own: Evidence, fits: SiteFits, homologs: Homologs, others: Floats32

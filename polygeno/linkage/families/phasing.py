@@ -30,6 +30,7 @@ class Homologs:
     first_position: int  # of the contig's records, anchors or not
     gain: float  # in nats, over taking each anchor on its own
     departures: Departures
+    gives_calls: bool = True  # or else only the fields of `--phase`
 
 
 def first_map(position: Ints) -> Floats:

@@ -33,11 +33,18 @@ def modelled_children(cohort: Cohort, settings: Settings) -> tuple[Ints, str]:
 
 def _can_be_peeled(cohort: Cohort, children: Ints) -> Bools:
     egg, pollen = cohort.ploidy[cohort.mother[children]], cohort.ploidy[cohort.father[children]]
-    return (egg == pollen) & (egg <= tuning.MOST_PEELED_PLOIDY)
+    return (egg == pollen) & (egg <= tuning.MOST_PLOIDY)
+
+
+def _family_sizes(cohort: Cohort, children: Ints) -> Ints:
+    """Return the size[child] of its family."""
+    couples = np.sort(np.column_stack([cohort.mother[children], cohort.father[children]]))
+    _, family, sizes = np.unique(couples, axis=0, return_inverse=True, return_counts=True)
+    return sizes[family]
 
 
 def homolog_children(cohort: Cohort, settings: Settings) -> Ints:
-    """Return those of the modelled children whose calls come from the homolog model.
+    """Return those of the modelled children whose calls may come from the homolog model.
 
     It sees one generation at a time. So where a pedigree's sequenced children are parents in turn,
     it is the better model only for a large family, or for one that cannot be peeled.
@@ -46,19 +53,32 @@ def homolog_children(cohort: Cohort, settings: Settings) -> Ints:
     sequenced = np.intersect1d(np.flatnonzero(cohort.mother != UNKNOWN), cohort.individual)
     if not np.isin(sequenced, cohort.parents).any():
         return children
-    couples = np.sort(np.column_stack([cohort.mother[children], cohort.father[children]]))
-    _, family, sizes = np.unique(couples, axis=0, return_inverse=True, return_counts=True)
-    return children[(sizes[family] >= tuning.LARGE_FAMILY) | ~_can_be_peeled(cohort, children)]
+    is_large = _family_sizes(cohort, children) >= tuning.LARGE_FAMILY
+    return children[is_large | ~_can_be_peeled(cohort, children)]
+
+
+def is_contested(cohort: Cohort, settings: Settings) -> bool:
+    """Tell whether the homolog model has to beat the other models to call a contig.
+
+    It takes parents to be unrelated, and ignores all but their children. That loses little where
+    those children are mostly in large families, or are one family with nobody beside it.
+    """
+    children = homolog_children(cohort, settings)
+    sizes = _family_sizes(cohort, children)
+    members = np.concatenate([children, cohort.mother[children], cohort.father[children]])
+    is_alone = (sizes == len(sizes)).all() and np.isin(cohort.individual, members).all()
+    return bool(2 * (sizes < tuning.LARGE_FAMILY).sum() > len(sizes) and not is_alone)
 
 
 def peeled_children(cohort: Cohort, settings: Settings) -> Ints:
-    """Return the children that are peeled: all that can be, if any sequenced one needs it."""
+    """Return the children that are peeled: all that can be, if any sequenced one may need it."""
     children = np.flatnonzero(cohort.mother != UNKNOWN)
     if settings.linkage != "neighbours" or settings.later_generations:
         return children[:0]
     children = children[_can_be_peeled(cohort, children)]
     left = np.setdiff1d(children, homolog_children(cohort, settings))
-    return children if np.isin(left, cohort.individual).any() else children[:0]
+    is_needed = np.isin(left, cohort.individual).any() or is_contested(cohort, settings)
+    return children if is_needed else children[:0]
 
 
 def settled_parents(cohort: Cohort) -> Ints:
@@ -76,14 +96,13 @@ def describe_scope(cohort: Cohort, settings: Settings) -> list[str]:
     if len(children) < len(modelled):
         reason = f"the pedigree has generations, and families of under {tuning.LARGE_FAMILY}"
     rest = "founder model" + " with peeling" * bool(len(peeled_children(cohort, settings)))
-    if not reason:
-        return [f"linkage: homolog model for all {total:,} children"] * bool(len(children))
     if not len(children):
-        return [f"linkage: {rest}, and not the homolog model, since {reason}"]
-    return [
-        f"linkage: homolog model for {len(children):,} of {total:,} children; "
-        f"{rest} for the rest, since {reason}"
-    ]
+        return [f"linkage: {rest}, and not the homolog model, since {reason}"] * bool(reason)
+    count = f"{len(children):,} of {total:,}" if reason else f"all {total:,}"
+    line = f"linkage: homolog model for {count} children"
+    if is_contested(cohort, settings):
+        line += f", on contigs where it predicts their reads better than the {rest}"
+    return [line + f"; {rest} for the rest, since {reason}" * bool(reason)]
 
 
 def require_phasing(cohort: Cohort, settings: Settings) -> None:

@@ -1,7 +1,7 @@
 """A `Peeling` is one fit of a pedigree's homologs to a segment, by belief propagation.
 
 Each gamete is a Markov chain along the segment, and at each site the gametes join parents' phases
-to their children's. Passes go back and forth. The first ones ignore the sites ahead, and so carry
+to their children's. Passes go back and forth. The first half ignore the sites ahead, and so carry
 one numbering of the homologs from end to end.
 """
 
@@ -64,11 +64,11 @@ class Peeling:
         observed = likelihood[:, :dosages, meioses.members] + tuning.LEAST_LIKELIHOOD
         beliefs.reads.swapaxes(1, 2)[..., block, lane] = observed
         for turn in range(passes):
-            self._pass(turn)
+            self._pass(turn, looks_ahead=turn >= passes // 2)
         predicted = beliefs.predicted.swapaxes(1, 2)[..., block, lane]
         return np.pad(predicted, [(0, 0), (0, likelihood.shape[1] - dosages), (0, 0)])
 
-    def _pass(self, turn: int) -> None:
+    def _pass(self, turn: int, looks_ahead: bool) -> None:
         beliefs, falling = self._beliefs, turn % 2
         if turn:
             beliefs.between[-falling] = 1
@@ -78,11 +78,11 @@ class Peeling:
             way_in=locus + falling,
             way_out=locus + 1 - falling,
             ends_locus=np.diff(locus, append=-1) != 0,
-            looks_ahead=turn >= tuning.ONE_SIDED_PASSES,
+            looks_ahead=looks_ahead,
         )
         beliefs.crossovers[:] = self._scratch.changed[:] = 0
         visit_sites(self._meioses.states, beliefs, route, self._scratch)
-        if route.looks_ahead:
+        if looks_ahead:
             self._update_map(beliefs.crossovers[1:-1])
 
     def _update_map(self, crossovers: Floats) -> None:

@@ -1,8 +1,4 @@
-"""These are the constants of the founder model. Comments end as in `linkage/tuning.py`, or with:
-
-(derived) it follows from the reason or the tolerance that is given
-(learned) the reads choose, and this is where their search starts
-(budget)  it trades time for accuracy, at the rate that is given
+"""These are the constants of the founder model. Comments end as in `linkage/tuning.py`.
 
 Effects of doubling are from a factorial experiment of 16 runs on eight panels, real and simulated,
 of 30 to 221 samples and ploidy 2 to 6. Chance moves an effect on one panel by about 3 %. The

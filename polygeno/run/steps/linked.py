@@ -5,7 +5,8 @@ from functools import partial
 
 from polygeno.core.sites import DepthSource, SiteChunk
 from polygeno.linkage.families.phase_calls import write_phase
-from polygeno.linkage.linker import Linker, Part
+from polygeno.linkage.linker import Linker
+from polygeno.linkage.parts import Part
 from polygeno.model.fitting.chunks import Fitted
 from polygeno.run.messages.tally import Tally
 from polygeno.run.steps.genotyper import CalledChunk, Genotyper, Task

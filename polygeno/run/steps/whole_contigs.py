@@ -93,9 +93,10 @@ def phased_batches(
     groups = _whole_contigs(source.batches(chunk_sites, flank=sys.maxsize))
     for group, found in workers.map(phase_group, groups, large=True):
         group.reverse()
+        called = {contig for contig, homologs in found.items() if homologs.gives_calls}
         while group:
             batch = group.pop()
             if not families.has_everyone or any(
-                record.in_region or record.place()[0].decode() not in found for record in batch
+                record.in_region or record.place()[0].decode() not in called for record in batch
             ):
                 yield batch, found
