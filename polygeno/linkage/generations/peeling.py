@@ -12,7 +12,7 @@ from polygeno.core.arrays import Floats, Floats32, Ints
 from polygeno.jit.lanes import WIDTH, aligned_zeros
 from polygeno.linkage import tuning
 from polygeno.linkage.generations.meioses import Meioses
-from polygeno.linkage.generations.visits import Beliefs, Route, Scratch, visit_sites
+from polygeno.linkage.generations.visits import PeeledBeliefs, Route, SiteScratch, visit_sites
 
 
 def _filled(value: float | Floats | Floats32, *shape: int) -> Floats32:
@@ -31,7 +31,7 @@ class Peeling:
         alt, dosage = np.clip(frequency, 0.01, 0.99)[:, None], states.dosage[:haplotypes]
         foreign = (alt**dosage * (1 - alt) ** (dosage.max() - dosage)).astype(np.float32)
         chains = meioses.child_blocks, 2, len(states.stationary)
-        self._beliefs = Beliefs(
+        self._beliefs = PeeledBeliefs(
             giver=meioses.giver,
             foreign=foreign,
             reads=_filled(1, sites, blocks, states.dosage.max() + 1),
@@ -44,7 +44,7 @@ class Peeling:
         )
         # Homologs are alike until this noise tells them apart.
         self._beliefs.between[0] = random.lognormal(size=(*chains, WIDTH))
-        self._scratch = Scratch(
+        self._scratch = SiteScratch(
             state=aligned_zeros(*chains),
             changed=aligned_zeros(*chains),
             sent=aligned_zeros(meioses.child_blocks, 2, phases),

@@ -17,7 +17,7 @@ from polygeno.linkage.generations.meioses import States
 Vectors = Any  # an array of lanes
 
 
-class Beliefs(NamedTuple):
+class PeeledBeliefs(NamedTuple):
     """What lasts from one pass to the next."""
 
     giver: Ints  # [side, child]
@@ -33,7 +33,7 @@ class Beliefs(NamedTuple):
     predicted: Floats32  # [site, block, dosage] from all but a member's own reads there
 
 
-class Scratch(NamedTuple):
+class SiteScratch(NamedTuple):
     state: Floats32  # [block, side, state] its chance, from the other loci
     changed: Floats32  # [block, side, state] the part of `between` that has just had a crossover
     sent: Floats32  # [block, side, phase] a gamete's likelihood of its parent's phase
@@ -68,7 +68,9 @@ def _clear(values: Vectors) -> None:
 
 
 @subroutine
-def _find_pulls(states: States, beliefs: Beliefs, site: int, block: int, scratch: Scratch) -> None:
+def _find_pulls(
+    states: States, beliefs: PeeledBeliefs, site: int, block: int, scratch: SiteScratch
+) -> None:
     reads, offspring = (
         as_lanes(beliefs.reads)[site, block],
         as_lanes(beliefs.offspring)[site, block],
@@ -93,7 +95,7 @@ def _find_pulls(states: States, beliefs: Beliefs, site: int, block: int, scratch
 
 
 @subroutine
-def _send_up(states: States, giver: Ints, block: int, side: int, scratch: Scratch) -> None:
+def _send_up(states: States, giver: Ints, block: int, side: int, scratch: SiteScratch) -> None:
     """Fill `sent` for a block's gametes of one side, and add the logs to their parents' sums."""
     state, sent = as_lanes(scratch.state)[block, side], as_lanes(scratch.sent)[block, side]
     pull, patterns = as_lanes(scratch.pull)[side], as_lanes(scratch.patterns)[side]
@@ -116,7 +118,9 @@ def _send_up(states: States, giver: Ints, block: int, side: int, scratch: Scratc
 
 
 @subroutine
-def _join(states: States, beliefs: Beliefs, site: int, block: int, scratch: Scratch) -> None:
+def _join(
+    states: States, beliefs: PeeledBeliefs, site: int, block: int, scratch: SiteScratch
+) -> None:
     """Turn a block's sums into its `offspring`, and into each member's posterior phase."""
     reads, offspring = (
         as_lanes(beliefs.reads)[site, block],
@@ -136,7 +140,7 @@ def _join(states: States, beliefs: Beliefs, site: int, block: int, scratch: Scra
 
 @subroutine
 def _send_down(
-    states: States, beliefs: Beliefs, site: int, block: int, side: int, scratch: Scratch
+    states: States, beliefs: PeeledBeliefs, site: int, block: int, side: int, scratch: SiteScratch
 ) -> None:
     """Fill `down` for a block's gametes of one side, and leave their parents' `patterns`."""
     state, sent = as_lanes(scratch.state)[block, side], as_lanes(scratch.sent)[block, side]
@@ -169,7 +173,12 @@ def _send_down(
 
 @subroutine
 def _advance(
-    states: States, beliefs: Beliefs, route: Route, step: int, at: tuple[int, int], scratch: Scratch
+    states: States,
+    beliefs: PeeledBeliefs,
+    route: Route,
+    step: int,
+    at: tuple[int, int],
+    scratch: SiteScratch,
 ) -> None:
     """Carry the gametes of a block and side past a locus, and count their last crossovers."""
     (block, side), way_in, way_out = at, route.way_in[step], route.way_out[step]
@@ -206,7 +215,7 @@ def _advance(
 
 
 @subroutine
-def _predict(states: States, beliefs: Beliefs, site: int, block: int) -> None:
+def _predict(states: States, beliefs: PeeledBeliefs, site: int, block: int) -> None:
     down, offspring = as_lanes(beliefs.down)[site, block], as_lanes(beliefs.offspring)[site, block]
     predicted, haplotypes = as_lanes(beliefs.predicted)[site, block], len(states.mutation)
     _clear(predicted)
@@ -218,7 +227,7 @@ def _predict(states: States, beliefs: Beliefs, site: int, block: int) -> None:
 
 
 @lanes_kernel
-def visit_sites(states: States, beliefs: Beliefs, route: Route, scratch: Scratch) -> None:
+def visit_sites(states: States, beliefs: PeeledBeliefs, route: Route, scratch: SiteScratch) -> None:
     """Make one pass along the `route`. `crossovers` and `changed` must come in as zeros."""
     was_flushing = flush_subnormals(True)
     between, children, blocks = as_lanes(beliefs.between), len(scratch.state), len(scratch.whole)
