@@ -338,6 +338,8 @@ class ReferencePanel(ABC):
             line = f"contigs along which the parents' homologs were followed: {len(errors):,}"
             if errors and self.model.is_array:
                 line += f"; error rate of an allele in their calls: {np.mean(errors):.2g}"
+            if self._phase and not errors:
+                line += "; so nothing is phased, which takes a phased panel or more data"
             yield line
         if counts["other alleles"]:
             yield f"sites that the panel has, but with other alleles: {counts['other alleles']:,}"

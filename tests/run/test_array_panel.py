@@ -231,3 +231,16 @@ def test_an_array_is_exported(programme, array):
     dosage = programme.alleles.sum(axis=2)
     is_common = np.abs(dosage.mean(axis=1) / 4 - 0.5) <= 0.3
     assert [list(map(int, line.split("\t")[-3:])) for line in lines] == dosage[is_common].tolist()
+
+
+def test_a_batch_too_small_to_phase_the_parents_is_told_so(tmp_path):
+    reads, dosages, panel = (tmp_path / name for name in ("reads.vcf", "array.csv", "array.vcf"))
+    invoke("simulate", "--ploidy", 4, "--model", "f1", "--samples", 2, "--sites", 4, "-o", reads)
+    sites = [record[:5] for record in records_in(reads.read_text())]
+    rows = "".join(f"{name},{chrom},{at},{ref},{alt},2,2\n" for chrom, at, name, ref, alt in sites)
+    dosages.write_text("marker,chrom,pos,ref,alt,P1,P2\n" + rows)
+    invoke("import", dosages, "--ploidy", 4, "-o", panel)
+    family = "--ploidy", 4, "--parents", "P1,P2", "-s", "s1"
+    result = invoke("fit", reads, "--panel", panel, *family, *FOLLOW)
+    assert not any("PHAP" in record[7] for record in records_in(result.stdout))
+    assert "so nothing is phased" in result.stderr
