@@ -35,6 +35,7 @@ bench-all: $(VENV)/.installed
 	python benchmarks/peers.py $(MAKER_OPTION)
 	python benchmarks/accuracy.py $(PANELS)
 	python benchmarks/samples.py
+	python benchmarks/pedigrees.py
 	python benchmarks/papers.py
 
 test_data: $(VENV)/.installed

@@ -3,7 +3,6 @@
 import argparse
 import csv
 import os
-import random
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -30,14 +29,14 @@ class Planted(NamedTuple):
     partner: str = ""  # rightly named too
 
 
-def _read(path: Path) -> Table:
+def read_table(path: Path) -> Table:
     with path.open() as file:
         return {row["sample"]: row for row in csv.DictReader(file, delimiter="\t")}
 
 
 def check(folder: Path, reads: Path, *options: object) -> Table:
     timed("polygeno check-samples", reads, *options, "-o", folder / "samples.tsv")
-    return _read(folder / "samples.tsv")
+    return read_table(folder / "samples.tsv")
 
 
 def is_accused(row: Row) -> bool:
@@ -136,48 +135,8 @@ def alfalfa(folder: Path, deep: Path) -> Iterator[list[object]]:
         yield [depth, len(selfs & set(ALFALFA_SELFS)), len(selfs - set(ALFALFA_SELFS))]
 
 
-def _programme(individuals: int) -> list[str]:
-    """The rows of a sheet: a tenth are founders, and three cycles follow in families of five."""
-    rng, latest = random.Random(1), [f"F{number}" for number in range(individuals // 10)]
-    rows = [f"{name},4,," for name in latest]
-    for cycle in range(1, 4):
-        parents, latest = rng.sample(latest, individuals // 20), []
-        for _ in range(3 * individuals // 50):
-            mother, father = rng.sample(parents, 2)
-            for _ in range(5):
-                latest.append(f"C{cycle}_{len(latest)}")
-                rows.append(f"{latest[-1]},4,{mother},{father}")
-    return rows
-
-
-def scaling(folder: Path) -> Iterator[list[object]]:
-    """Of the last cycle, one child in twenty has another father than the sheet says."""
-    sheet, reads = folder / "sheet.csv", folder / "reads.vcf.gz"
-    for individuals in (500, 5000):
-        rows = _programme(individuals)
-        sheet.write_text("\n".join(["sample,ploidy,mother,father", *rows]) + "\n")
-        last = [row.split(",") for row in rows if row.startswith("C3_")]
-        wrong = {
-            child: (mother, last[number - 5][3])
-            for number, (child, _, mother, father) in enumerate(last)
-            if number % 20 == 0 and last[number - 5][3] not in (mother, father)
-        }
-        planted = (f"--fault {child}:parents={m},{f}" for child, (m, f) in wrong.items())
-        design = "--sites 400 --depth 30 --chromosomes 10 --linked"
-        timed("polygeno simulate --sample-sheet", sheet, design, *planted, "-o", reads)
-        for given, options in (("a sheet", ("--sample-sheet", sheet)), ("no sheet", ())):
-            out = folder / "samples.tsv"
-            usage = timed("polygeno check-samples --ploidy 2,4", reads, *options, "-o", out)
-            accused = {name for name, row in _read(out).items() if is_accused(row)}
-            yield [
-                *(given, individuals, f"{usage.cpu_seconds:.1f}", f"{usage.megabytes:.0f}"),
-                f"{len(accused & set(wrong))} of {len(wrong)}" if options else "",
-                len(accused - set(wrong)),
-            ]
-
-
 if __name__ == "__main__":
-    parts = ["faults", "amplicons", "public", "scaling"]
+    parts = ["faults", "amplicons", "public"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     parser.add_argument("--seeds", type=int, default=10)
@@ -194,6 +153,3 @@ if __name__ == "__main__":
             deep = Path(os.environ["POLYGENO_DATA"], "deep")
             print_table("Miscanthus", ["cytometry", "2x", "3x", "4x"], miscanthus(work, deep))
             print_table("Alfalfa", ["depth", "of the 9 selfs", "others"], alfalfa(work, deep))
-        if "scaling" in options.parts:
-            header = ["given", "individuals", "CPU seconds", "peak MB", "faults named", "others"]
-            print_table("A breeding programme", header, scaling(work))
