@@ -13,7 +13,7 @@ from numpy.random import Generator
 from polygeno.core.arrays import UNKNOWN, Bools, Floats32
 from polygeno.linkage.dosages import chance_of_reads, from_logs, log_ratio, moments, normalised
 from polygeno.linkage.evidence import Evidence, Refitter
-from polygeno.linkage.families.scope import settled_parents
+from polygeno.linkage.families.scope import peeled_children, settled_parents
 from polygeno.linkage.haplotypes import tuning
 from polygeno.linkage.haplotypes.biases import BiasSearch
 from polygeno.linkage.haplotypes.mosaic import Mosaic, Sites, curvature_of
@@ -101,6 +101,8 @@ class FounderModel:
         self._haplotypes = int(cohort.ploidy[cohort.mother == UNKNOWN].sum())
         if fitter.learned.crosses:  # whose two parents are not in the cohort
             self._haplotypes = 2 * int(cohort.ploidy[0])
+        # A pedigree's priors take up much of the LD, which would then seem too weak to follow.
+        self._needs_ld = not len(peeled_children(cohort, fitter.settings))
         self._biases = BiasSearch(fitter, refitter)
 
     def priors(
@@ -109,7 +111,7 @@ class FounderModel:
         """Return the refitted evidence and the priors, or None unless they beat `fallback`."""
         if len(fallback) < FEWEST_LOCI:
             return None
-        if ld_score(evidence._replace(prior=fallback)) < LEAST_LD_SCORE:
+        if self._needs_ld and ld_score(evidence._replace(prior=fallback)) < LEAST_LD_SCORE:
             return None
         sites, random = self._describe(evidence), np.random.default_rng(seed)
         covered = evidence.reads.any(axis=1)
