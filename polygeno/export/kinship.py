@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from typing import BinaryIO
 
 import numpy as np
-from scipy.linalg import eigh
 
 from polygeno.core.arrays import UNKNOWN, Floats, Ints
 from polygeno.core.errors import PolygenoError
@@ -14,7 +13,6 @@ from polygeno.export.source import Export
 from polygeno.files.tables import MISSING, format_cell
 from polygeno.model.kinship import (
     GOOD_COVERAGE,
-    Deviations,
     KinshipSums,
     MarkerMeans,
     centred,
@@ -51,33 +49,13 @@ def _new_sums(export: Export) -> KinshipSums:
 
 
 def write_vanraden(export: Export, file: BinaryIO) -> None:
-    """Relate each pair over the markers called in both.
-
-    Were a missing call given the mean, a sample from a smaller assay would be related to no one.
-    """
-    sums, is_complete = _new_sums(export), True
+    sums, is_arrayed = _new_sums(export), export.calls.is_arrayed
     for _, markers in _markers(export):
-        values, _, variance = dosage_deviations(markers)
-        values[is_missing := np.isnan(markers.means)] = np.nan
-        sums.add(Deviations(values, values**2, variance))
-        is_complete &= not is_missing.any()
-    covariances = sums.covariances()
-    if not is_complete:
-        _remove_negative_eigenvalues(covariances)
-    _write(export, file, covariances, markers.ploidy)
-
-
-def _remove_negative_eigenvalues(covariances: Floats) -> None:
-    """Entries from different markers do not quite agree, and mixed models refuse such a matrix.
-
-    Zeroing its negative eigenvalues raises the diagonal, which is then scaled back.
-    """
-    own = covariances.diagonal().copy()
-    values, vectors = eigh(np.nan_to_num(covariances), subset_by_value=(-np.inf, 0))
-    covariances -= (vectors * values) @ vectors.T
-    scale = np.sqrt(own / np.where(own > 0, covariances.diagonal(), 1))
-    covariances *= scale
-    covariances *= scale[:, None]
+        # Given the mean at all the markers that their assay lacks, samples would be no one's kin.
+        for assay in np.unique(is_arrayed):
+            markers = markers.take(np.isfinite(markers.means[:, is_arrayed == assay]).any(axis=1))
+        sums.add(dosage_deviations(markers))
+    _write(export, file, sums.covariances(), markers.ploidy)
 
 
 def write_depth_free(export: Export, file: BinaryIO) -> None:
@@ -97,7 +75,7 @@ def _write(export: Export, file: BinaryIO, covariances: Floats, ploidy: Ints) ->
         raise PolygenoError(f"no chosen marker of {export.calls.name} varies among the samples")
     if not known.all():
         _log.warning(
-            f"{(~known).sum():,} entries are NA, as their samples share no marker; "
+            f"{(~known).sum():,} entries are NA, as their samples share no marker with reads; "
             "leave out blanks and failed samples with -s or -S"
         )
     delimiter, scale = export.delimiter, np.sqrt(ploidy)

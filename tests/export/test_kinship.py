@@ -29,7 +29,7 @@ def vanraden(dosages, ploidy):
     return z.T @ z / np.sqrt(np.outer(ploidy, ploidy)) / (frequency @ (1 - frequency))
 
 
-def simulate(path, ploidy, inbreeding=0.0, least_depth=0):
+def simulate(path, ploidy, inbreeding=0.0):
     """Write calls with strongly biased reads and shrunken means, and return the true dosages."""
     random = np.random.default_rng(4)
     frequency = np.repeat(random.beta(2, 5, (SITES, 2)), SAMPLES // 2, axis=1)
@@ -39,7 +39,6 @@ def simulate(path, ploidy, inbreeding=0.0, least_depth=0):
     )
     bias, seen = random.lognormal(-0.4, 0.3, (SITES, 1)), 0.01 + 0.98 * dosages / ploidy
     share, depth = bias * seen / (bias * seen + 1 - seen), random.poisson(DEPTH, dosages.shape)
-    depth = np.maximum(depth, least_depth)
     alt = random.binomial(depth, random.beta(19 * share, 19 * (1 - share)))
     mean = (dosages.sum(axis=1) / ploidy.sum())[:, None] * ploidy
     means = (mean + (dosages - mean) * depth / (depth + 3)).round(3)
@@ -57,7 +56,7 @@ def simulate(path, ploidy, inbreeding=0.0, least_depth=0):
 
 def test_vanraden_is_that_of_the_means_under_the_same_filters(tmp_path):
     ploidy, path = np.tile([2, 4, 4, 6], SAMPLES // 4), tmp_path / "c.vcf"
-    simulate(path, ploidy, least_depth=1)
+    simulate(path, ploidy)
     options = path, "--min-maf", 0.3, "--format"
     samples, markers, means = table(*options, "mean", skip=5)
     heading, first_column, matrix = table(*options, "kinship")
@@ -66,24 +65,17 @@ def test_vanraden_is_that_of_the_means_under_the_same_filters(tmp_path):
     assert matrix == pytest.approx(vanraden(means, ploidy), abs=1e-8)
 
 
-def test_samples_of_a_smaller_assay_keep_their_kinship(tmp_path):
-    random, ploidy = np.random.default_rng(1), np.full(SAMPLES, 4)
-    frequency = np.tile(random.uniform(0.1, 0.9, (SITES, 2)), SAMPLES // 2)
-    dosages = random.binomial(4, frequency)
-    dosages[:, -1] = dosages[:, 0]
+def test_arrayed_and_sequenced_samples_are_related_at_the_markers_that_both_have(tmp_path):
+    dosages = np.random.default_rng(1).binomial(4, 0.4, (50, 4))
     records = [
         f"c {site + 1} . A G PASS . "
-        + " ".join(call(d) if at < 20 or site % 5 == 0 else "./././." for at, d in enumerate(row))
+        + " ".join(call(d) if at < 2 or site % 5 == 0 else "./././." for at, d in enumerate(row))
         for site, row in enumerate(dosages)
     ]
-    path = write_calls(tmp_path / "c.vcf", [f"s{at}" for at in range(SAMPLES)], records)
-    matrix, truth = table(path, "--format", "kinship")[2], vanraden(dosages, ploidy)
-    assert matrix.diagonal()[20:].mean() == pytest.approx(truth.diagonal()[20:].mean(), rel=0.05)
-    assert matrix[0, -1] == pytest.approx(truth[0, 0], rel=0.15)
-    assert np.polyfit(truth[:20, 20:].ravel(), matrix[:20, 20:].ravel(), 1)[0] == pytest.approx(
-        1, abs=0.1
-    )
-    assert np.linalg.eigvalsh(matrix)[0] > -1e-7  # rrBLUP refuses -1e-6
+    write_calls(path := tmp_path / "c.vcf", list("abcd"), records)
+    path.write_text(path.read_text().replace("#CHROM", '##polygeno_from_array=["a", "b"]\n#CHROM'))
+    truth = vanraden(dosages[::5], np.full(4, 4))
+    assert table(path, "--format", "kinship")[2] == pytest.approx(truth, abs=1e-8)
 
 
 def test_an_arrays_kinship_is_free_of_depth(tmp_path):
@@ -120,12 +112,11 @@ def test_a_sample_that_has_only_the_quieter_markers_is_not_taken_for_less_inbred
     assert sums.covariances() == pytest.approx(0.52 * np.outer([1, -1] * 3, [1, -1] * 3))
 
 
-@pytest.mark.parametrize("name", ["kinship", "kinship-depth-free"])
-def test_what_has_no_kinship(tmp_path, caplog, name):
+def test_what_has_no_kinship(tmp_path, caplog):
     fit = "BIAS=1;OD=0;SEQERR=0.01"
     records = [f"c {at} . A G PASS {fit} {call(at)} {call(0)} ./././.:0,0" for at in range(3)]
     path = write_calls(tmp_path / "c.vcf", ["a", "b", "none"], records)
-    matrix = table(path, "--format", name)[2]
+    matrix = table(path, "--format", "kinship-depth-free")[2]
     assert np.isnan(matrix).sum(axis=1).tolist() == [1, 1, 3]
     assert "5 entries are NA" in caplog.text
     with pytest.raises(PolygenoError, match=r"no chosen marker .* varies"):
