@@ -53,7 +53,8 @@ def write_vanraden(export: Export, file: BinaryIO) -> None:
     for _, markers in _markers(export):
         # Given the mean at all the markers that their assay lacks, samples would be no one's kin.
         for assay in np.unique(is_arrayed):
-            markers = markers.take(np.isfinite(markers.means[:, is_arrayed == assay]).any(axis=1))
+            called = np.isfinite(markers.means[:, is_arrayed == assay]).sum(axis=1)
+            markers = markers.take(called > 0)
         sums.add(dosage_deviations(markers))
     _write(export, file, sums.covariances(), markers.ploidy)
 

@@ -2,15 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from polygeno.core.arrays import Cohort, Depths
+from polygeno.core.arrays import Cohort, Depths, Floats
+from polygeno.core.mapping import Map
 from polygeno.core.sites import DepthSource, SiteChunk
+from polygeno.core.stand_in_reads import ArrayCalls
 from polygeno.core.unplaced import UNPLACED_CONTIG
 from polygeno.linkage.families.scope import modelled_children
 from polygeno.model.fitting.chunks import ChunkFitter
+from polygeno.model.learned import Learned
 from polygeno.model.learning.array_error import learn_array_error
 from polygeno.model.learning.found_cross import with_found_parents
 from polygeno.model.learning.learn import learn, learning_sites, needs_sites
@@ -44,6 +47,54 @@ def learning_chunks(
     return list(workers.map(source.parse, batches))
 
 
+class _LearningSites(NamedTuple):
+    depths: Depths
+    parent_frequency: Floats | None
+    map: Map
+
+    def learn(self, cohort: Cohort, settings: Settings) -> Learned:
+        return learn(self.depths, cohort, settings, self.parent_frequency, self.map)
+
+
+def _with_parents(sites: _LearningSites, study: Study) -> Study:
+    """Give an unnamed cross its parents, if the homolog model will follow them.
+
+    Only that model gains from a pedigree what the shapes of a cross do not give.
+    """
+    family = with_found_parents(study.cohort, study.learned.likely_parents)
+    if not len(modelled_children(family, study.settings)[0]):
+        return study
+    learned = replace(sites.learn(family, study.settings), found_cross=True)
+    return Study(family, study.settings, learned)
+
+
+def _with_array(sites: _LearningSites, study: Study, arrays: ArrayCalls) -> Study:
+    """Learn how reads arise from the real ones alone, and then how often the array errs."""
+    cohort, settings, real = study.cohort, study.settings, arrays.without(sites.depths)
+    if not real.reads.any():
+        return study
+    learned = with_read_model(study.learned, sites._replace(depths=real).learn(cohort, settings))
+    if learned.priors is not None:
+        fitter = ChunkFitter(cohort, settings, learned)
+        error = learn_array_error(sites.depths, arrays.is_arrayed, fitter, sites.parent_frequency)
+        learned = replace(learned, array_error=error)
+    return replace(study, learned=learned)
+
+
+def _with_relatedness(
+    chunks: Sequence[SiteChunk], study: Study, workers: Workers, parent: ParentFrequencies | None
+) -> Study:
+    from polygeno.linkage.linker import learn_relatedness  # slow to import
+
+    # This is filled afterwards, so that the study's own fitter remembers the fits made here.
+    relatedness: dict[str, Any] = {}
+    study = replace(study, relatedness=relatedness)
+    genotyper = Genotyper(study, Thresholds(), parent)
+    fits = workers.map(lambda chunk: (chunk, genotyper.fit(chunk)), chunks)
+    relatedness |= learn_relatedness(fits, study.fitter)
+    return study
+
+
 def learn_study(
     chunks: Sequence[SiteChunk],
     cohort: Cohort,
@@ -66,33 +117,15 @@ def learn_study(
     if arrays:
         depths, rows = learning_depths(depths, arrays, learning_sites(len(cohort.samples)))
         frequency = None if frequency is None else frequency[rows]
-    map_pieces = workers.map if workers.threads > 1 else map
-    learned = learn(depths, cohort, settings, frequency, map_pieces)
-    # Only the homolog model gains from a pedigree what the shapes of a cross do not give.
+    sites = _LearningSites(depths, frequency, workers.map if workers.threads > 1 else map)
+
+    study = Study(cohort, settings, sites.learn(cohort, settings))
     has_places = any(contig != UNPLACED_CONTIG for chunk in chunks for contig in chunk.contigs)
-    if learned.crosses and may_add_parents and has_places:
-        family = with_found_parents(cohort, learned.likely_parents)
-        if len(modelled_children(family, settings)[0]):
-            learned = learn(depths, family, settings, frequency, map_pieces)
-            cohort, learned = family, replace(learned, found_cross=True)
-    if arrays and (real := arrays.without(depths)).reads.any():
-        learned = with_read_model(learned, learn(real, cohort, settings, frequency, map_pieces))
-        if learned.priors is not None:
-            fitter = ChunkFitter(cohort, settings, learned)
-            error = learn_array_error(depths, arrays.is_arrayed, fitter, frequency)
-            learned = replace(learned, array_error=error)
-    if ref_only_left_out and learned.invariant:
-        shares = np.add(learned.invariant, [ref_only_left_out, 0]) / (1 + ref_only_left_out)
-        learned = replace(learned, invariant=shares.tolist())
-    if not settings.linkage:
-        return Study(cohort, settings, learned)
-
-    from polygeno.linkage.linker import learn_relatedness  # slow to import
-
-    # This is filled afterwards, so that the study's own fitter remembers the fits made here.
-    relatedness: dict[str, Any] = {}
-    study = Study(cohort, settings, learned, relatedness)
-    genotyper = Genotyper(study, Thresholds(), parent)
-    fits = workers.map(lambda chunk: (chunk, genotyper.fit(chunk)), chunks)
-    relatedness |= learn_relatedness(fits, study.fitter)
-    return study
+    if study.learned.crosses and may_add_parents and has_places:
+        study = _with_parents(sites, study)
+    if arrays:
+        study = _with_array(sites, study, arrays)
+    if ref_only_left_out and study.learned.invariant:
+        shares = np.add(study.learned.invariant, [ref_only_left_out, 0]) / (1 + ref_only_left_out)
+        study = replace(study, learned=replace(study.learned, invariant=shares.tolist()))
+    return _with_relatedness(chunks, study, workers, parent) if settings.linkage else study

@@ -113,6 +113,18 @@ def test_arrayed_parents_inform_their_children_who_overrule_a_wrong_call(tmp_pat
     assert (posteriors(calls, ["A", "B"])[0] @ np.arange(5)).sum() == pytest.approx(1, abs=0.05)
 
 
+def test_a_marker_that_only_the_array_has_gets_no_read_model(tmp_path):
+    random, merged, calls = np.random.default_rng(3), tmp_path / "m.vcf", tmp_path / "c.vcf"
+    truth = random.binomial(4, 0.4, (20, 20))
+    first = array(tmp_path / "a.vcf", names("a", 10), truth[:, :10])
+    second = reads(tmp_path / "s.vcf", names("s", 10), truth[:15, 10:], 30, random)
+    invoke("merge", first, second, "-o", merged)
+    invoke("fit", merged, "--ploidy", 4, "-o", calls)
+    with pysam.VariantFile(calls) as written:
+        tags = [len({"BIAS", "OD", "SEQERR"} & set(site.info)) for site in written]
+    assert tags == [3] * 15 + [0] * 5
+
+
 def miscalled(random, dosages, rate):
     return dosages - random.binomial(dosages, rate) + random.binomial(4 - dosages, rate)
 

@@ -14,6 +14,7 @@ from polygeno.core.stand_in_reads import ArrayCalls
 from polygeno.linkage.dosages import TINY, normalised, scaled
 from polygeno.model.fitting.chunks import ChunkFitter, Fitted
 from polygeno.model.learned import Learned
+from polygeno.model.reads.likelihood import FIRST_ERROR, OVERDISPERSION
 from polygeno.model.reads.observations import pool_replicates
 from polygeno.model.reads.parameters import READ_ROLES
 from polygeno.vcf.read.arrayed import ArrayedChunk
@@ -92,6 +93,9 @@ def replace_stand_ins(chunk: ArrayedChunk, fitted: Fitted, fitter: ChunkFitter) 
         fits.posterior[own[~good]] = posterior[has_reads][~good]
         fits.x[own[good], : refitter.parameters] = refit.x
         fits.posterior[own[good]], fits.outlier[own[good]] = refit.posterior, refit.outlier
+    # What was fitted to stand-ins alone describes no reads.
+    of_reads = [OVERDISPERSION, *range(FIRST_ERROR, refitter.first_bias + 1)]
+    fits.x[sites[~has_reads, None], of_reads] = np.nan
     # The dosages of two mates hang together, and so cannot be weighed anew one at a time.
     is_kept = stands_in[sites] & np.isin(np.arange(len(cohort.names)), cohort.parents)
     fits.posterior[sites] = np.where(is_kept[:, None], posterior, fits.posterior[sites])
