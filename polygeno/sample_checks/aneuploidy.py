@@ -11,15 +11,15 @@ from polygeno.model.learning.ploidy import ploidy_support
 from polygeno.model.learning.redundancy import SD_PER_MAD
 from polygeno.model.reads.fractions import SiteProfile
 
-FEWEST_SITES = 20
-# The degrees of freedom of Student's t, which are weighed by how well they fit the set. The heavier
-# the tails of its depths, the further off a depth must be to decide.
+# Fewer sites are assumed to give no useful mean depth, and a median needs three samples.
+FEWEST_SITES, _FEWEST_SAMPLES = 20, 3
+# These degrees of freedom of Student's t are weighed by how well they fit the set. The heavier the
+# tails of its depths, the further off a depth must be to decide.
 _FREEDOMS = np.array([4, 8, 16, 32, 64])
-# Libraries differ at least this much in their log depth on a contig.
+# Libraries are assumed to differ at least this much in their log depth on a contig.
 _LEAST_SPREAD = 0.015
-# The prior probability that a sample has such a contig, and the log odds at which one is reported.
+# One sample in twenty is assumed to be aneuploid, and a contig is reported at a probability of 0.9.
 _PRIOR, _SURE = 0.05, np.log(0.9 / 0.1)
-_FEWEST_SAMPLES = 3
 
 
 class Aneuploidy(NamedTuple):
@@ -55,10 +55,10 @@ def _contig_depths(depth: Floats32, sites_of: list[Ints]) -> tuple[Floats, Float
     logs = np.log(means)
     logs -= np.median(logs, axis=1, keepdims=True)
     logs -= np.median(logs, axis=0)
-    # What is left once counting is allowed for: GC content, fragment length and the like.
+    # The variance beyond that of counting comes of GC content, fragment length and the like.
     excess = (SD_PER_MAD * np.median(np.abs(logs), axis=1)) ** 2 - np.median(errors, axis=1) ** 2
     variance = errors**2 + np.maximum(excess, _LEAST_SPREAD**2)[:, None]
-    # Against the weighted mean of the others, less those that are themselves far off.
+    # A contig is compared with the weighted mean of the others, less those that are far off.
     trust = (np.abs(logs) < 3 * np.sqrt(variance)) / variance + 1e-3 / variance
     others = trust.sum(axis=0) - trust
     baseline = ((trust * logs).sum(axis=0) - trust * logs) / others
@@ -83,7 +83,7 @@ def testable_contigs(contig: Ints, samples: int) -> Ints:
 def find_aneuploidy(
     reads: Ints32, genome: ContigSites, profile: SiteProfile, ploidy: Ints, map_pieces: Map = map
 ) -> list[Aneuploidy]:
-    """Find them in reads[site, allele, sample]."""
+    """Find the aneuploid contigs in reads[site, allele, sample]."""
     covered, contig = np.flatnonzero(reads.any(axis=(0, 1))), genome.contig
     contigs = testable_contigs(contig, len(covered))
     if not len(contigs):

@@ -11,15 +11,15 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from polygeno.core.arrays import Floats, Floats32, Ints
-from polygeno.sample_checks.sites import PosteriorFactors
+from polygeno.model.learning.first_fit import PosteriorFactors
 
-# Misread sites give even duplicates a little.
+# These are the assumed grids of d. It is above 0 even in duplicates, since some sites are misread.
 _AS_DUPLICATES = np.array([0.002, 0.008, 0.02])
 _AS_OTHERS = np.geomspace(0.04, 1, 20)
 _SHARES = np.concatenate([_AS_DUPLICATES, _AS_OTHERS]).astype(np.float32)
-# The closer that two different plants are, the rarer: a density of d², on a log grid.
+# Close pairs of different plants are assumed to be rare, with a density of d² (d³ on a log grid).
 _LOG_PRIOR_OF_OTHERS = np.log(_AS_OTHERS**3 / (_AS_OTHERS**3).sum())
-# Log Bayes factors at which a pair is joined, and at which stated replicates are parted.
+# A Bayes factor of about 1,000 joins a pair, and its inverse parts stated replicates.
 SURE_DUPLICATE = 7.0
 # To save time, each sample is tested against this many of those that it is most like, if they
 # correlate at least so much. Duplicates correlate at 1, and sibs at about a half.

@@ -28,12 +28,13 @@ from polygeno.sample_checks.shared_ploidy import Claims
 from polygeno.sample_checks.sites import UnrelatedFitter, biallelic_sites
 from polygeno.sample_checks.unreduced import with_unreduced_gametes
 
+# These bound the time and the memory.
 _MOST_SITES, _MOST_GENOTYPES = 6000, 4_000_000
 _SITES_FOR_PAIRS = 3000
 
 
 def checked_sites(samples: int) -> int:
-    """How many sites to look at: fewer for very many samples, to bound the memory."""
+    """Return how many sites to look at, which is fewer for very many samples."""
     return max(min(_MOST_SITES, _MOST_GENOTYPES // samples), 50)
 
 
@@ -69,9 +70,9 @@ def _join_duplicates(found: PedigreeFindings, stated: Genealogy, clone: Ints) ->
     is_parent = np.isin(np.arange(len(clone)), lineage.parents)
     known = (lineage.parents != UNKNOWN).sum(axis=1)
     as_stated = known * (lineage.parents == stated.parents).all(axis=1)
-    has_twin = np.bincount(clone)[clone] > 1
+    has_duplicate = np.bincount(clone)[clone] > 1
     generation = np.zeros_like(clone)
-    for individual in np.flatnonzero(is_parent & has_twin).tolist():
+    for individual in np.flatnonzero(is_parent & has_duplicate).tolist():
         generation[individual] = len(lineage.ancestors(individual))
     leader = np.full(len(clone) + 1, UNKNOWN)
     ranks = clone == np.arange(len(clone)), known, as_stated, -generation, is_parent
@@ -81,10 +82,10 @@ def _join_duplicates(found: PedigreeFindings, stated: Genealogy, clone: Ints) ->
     joined = replace(
         lineage,
         individual=leader[lineage.individual],
-        parents=np.where(has_twin[:, None], UNKNOWN, leader[lineage.parents]),
+        parents=np.where(has_duplicate[:, None], UNKNOWN, leader[lineage.parents]),
     )
     # A clone may hold a plant and its own descendant, and must not close a loop.
-    for individual in np.unique(leader[:-1][has_twin]).tolist():
+    for individual in np.unique(leader[:-1][has_duplicate]).tolist():
         couple = leader[lineage.parents[individual]]
         if individual not in joined.ancestors(*couple.tolist()):
             joined.parents[individual] = couple
@@ -101,8 +102,9 @@ def check_samples(
     map_pieces: Map = map,
     is_arrayed: Bools | None = None,
 ) -> SampleFindings:
-    """`cohort` is as the sheet has it, with ploidy 0 where it has none; its ploidies are tried too.
+    """Check ploidy, duplicates and purity, and then the pedigree and the contigs.
 
+    `cohort` is as the sheet has it, with ploidy 0 where it has none; its ploidies are tried too.
     `contigs` has each site's, and the findings number them as they come. Reads are left out where
     the sheet gives a sample other copies of the contig.
     `candidates` are individuals, by default the cohort's parents. `is_arrayed` marks the samples

@@ -12,7 +12,7 @@ from polygeno.core.limits import MAX_PLOIDY
 
 @dataclass(frozen=True)
 class Genealogy:
-    """Individuals that have samples, then named parents that have none.
+    """The individuals that have samples come first, and then named parents that have none.
 
     Unlike in a Cohort, a parent with no name is UNKNOWN.
     """
@@ -31,7 +31,7 @@ class Genealogy:
         source = np.array(
             [*stated.individual[leaders], *(i for i in unsequenced if stated.names[i])]
         )
-        # The last place is where UNKNOWN leads.
+        # UNKNOWN is -1, so as an index it finds the spare last place.
         place = np.full(len(stated.names) + 1, UNKNOWN)
         place[source[len(leaders) :]] = np.arange(len(leaders), len(source))
         for leader in np.argsort(depth[leaders], kind="stable"):
@@ -55,6 +55,9 @@ class Genealogy:
     def children(self) -> defaultdict[int, list[int]]:
         """List each parent's children as they are now."""
         return _children(self.parents)
+
+    def mate(self, parent: int, child: int) -> int:
+        return int(self.parents[child].sum()) - parent
 
     def ancestors(self, *individuals: int) -> set[int]:
         """Return their ancestors and the individuals themselves."""
@@ -106,7 +109,7 @@ def _children(parents: Ints) -> defaultdict[int, list[int]]:
 
 
 def _infer_ploidies(ploidy: Ints, parents: Ints) -> None:
-    """A parent that has none (0) gets the one that most of its children ask for."""
+    """Give a parent with no ploidy (0) the one that most of its children imply."""
     children = _children(parents)
     while len(waiting := np.flatnonzero(ploidy == 0)):
         for parent in waiting.tolist():

@@ -28,8 +28,8 @@ from polygeno.model.reads import fractions
 from polygeno.sample_checks.ploidies import PloidyPrior
 from polygeno.sample_checks.sites import ProfiledSites
 
-# The prior probability that a sample is mixed. Here it may be so from a named source or from an
-# unknown one, and each is as likely as in the test of ploidy.
+# A sample may be mixed with a named source or an unknown one, and each has the prior probability
+# that a mixture has in the test of ploidy.
 _PRIOR = 2 * MIXED_PRIOR
 # A mixture is reported if it is likelier than not. Its source must be sure, as must a large share.
 _SURE_LOG_ODDS = np.log(9)
@@ -38,10 +38,12 @@ _SURE_LOG_ODDS = np.log(9)
 # the sources that are most like its stray reads.
 _LEAST_LOG_ODDS, _BATCH = -6.0, 150
 _SOURCES_TRIED, _SCALING_ROUNDS = 10, 8
-# Two sibs in one tube look like a higher ploidy, so a second one competes from this probability.
+# Two sibs in one tube look like a higher ploidy, so a second one competes from this assumed level.
 _OPEN_PLOIDY = 1e-3
+# A library is one hypothesis of how noisy a sample is, and of how much foreign DNA it has.
 _LIBRARIES = PURE + MIXED
 _SHARES = np.array([library.foreign for library in _LIBRARIES[len(PURE) - 1 :]])
+# Sources are ranked by two of them alone, a pure one and a mixed one.
 _TRIAL = [0, len(PURE) + 1]
 
 
@@ -53,7 +55,7 @@ class Mixture(NamedTuple):
 
 
 class _AtPloidy(NamedTuple):
-    """The accounts of one sample under one ploidy. The logs are of prior times likelihood."""
+    """One sample as pure and as mixed, under one ploidy. The logs are of prior times likelihood."""
 
     share: float
     source: int
@@ -132,7 +134,7 @@ class _MixtureTest:
         return max(others[np.argsort(-score, kind="stable")[:_SOURCES_TRIED]].tolist(), key=gain)
 
     def _log_likelihoods(self, on_grid: Floats32, ploidy: int, source: int) -> Floats:
-        """Log-likelihoods of each library with anyone's DNA, then of each share of the source's."""
+        """Score each library with an unknown plant's DNA, and then each share of the source's."""
         prior, posterior = self._prior(ploidy), self._posterior(source)
         from_anyone = np.einsum("lhgs,hs->lgs", self._table(ploidy, ploidy) @ on_grid, prior)
         from_source = self._table(ploidy, self._ploidy[source])[len(PURE) - 1 :] @ on_grid
@@ -141,7 +143,7 @@ class _MixtureTest:
         priors = [prior, *np.ascontiguousarray(strange, np.float32)]
         return np.max([_best_association(likelihood, own, posterior) for own in priors], axis=0)
 
-    def _account(self, logs: Floats, source: int, sources: int, most: float) -> _AtPloidy:
+    def _weigh(self, logs: Floats, source: int, sources: int, most: float) -> _AtPloidy:
         """Weigh pure against mixed, with a foreign share of `most` at most."""
         unnamed, named = logs[: len(_LIBRARIES)], logs[len(_LIBRARIES) :] - np.log(sources)
         # A trace of another sample is no more a mixture than a trace of all of them is.
@@ -158,9 +160,9 @@ class _MixtureTest:
         )
 
     def judge(self, sample: int, others: Ints, log_joint: dict[int, float]) -> Mixture:
-        """`log_joint` has the ploidies to try, each with its prior times its likelihood.
+        """Test it at each ploidy of `log_joint`, which has their log prior times likelihood.
 
-        The free association has more parameters at a higher ploidy. So it only compares accounts
+        The free association has more parameters at a higher ploidy. So it only compares hypotheses
         within one, and those that need no source add up to the value given here.
         """
         reads = self._reads[..., [sample]]
@@ -169,15 +171,15 @@ class _MixtureTest:
         ].T.copy()
         # Likelihoods that are given different sources' dosages could not be compared.
         source = self._likeliest_source(on_grid, min(log_joint), others)
-        accounts = {}
+        weighed = {}
         for ploidy, wanted in log_joint.items():
             logs = self._log_likelihoods(on_grid, ploidy, source) / self._repeats[sample]
             unnamed = PloidySupport((ploidy,), logs[None, None, : len(_LIBRARIES)])
             logs += wanted - unnamed.by_ploidy.item()
             most = 1 if ploidy == self._ploidy[sample] else LARGE_SHARE
-            accounts[ploidy] = self._account(logs, source, len(others), most)
-        ploidy, best = max(accounts.items(), key=lambda item: item[1].log_mixed)
-        pure = np.logaddexp.reduce([account.log_pure for account in accounts.values()])
+            weighed[ploidy] = self._weigh(logs, source, len(others), most)
+        ploidy, best = max(weighed.items(), key=lambda item: item[1].log_mixed)
+        pure = np.logaddexp.reduce([each.log_pure for each in weighed.values()])
         return Mixture(best.share, best.source, ploidy, float(best.log_mixed - pure))
 
 

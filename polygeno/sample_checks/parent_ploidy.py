@@ -10,12 +10,13 @@ import numpy as np
 
 from polygeno.core.arrays import UNKNOWN, Cohort, Ints, Ints32
 from polygeno.core.count_limits import CountLimits
+from polygeno.model.learning.first_fit import fit_without_learning
 from polygeno.model.learning.parentage import SUSPECT_SCORE, parentage_scores
 from polygeno.model.learning.ploidy import FEWEST_SAMPLES, PloidySupport
 from polygeno.sample_checks.shared_ploidy import pedigree_numbers
-from polygeno.sample_checks.sites import fit_without_learning, spread
+from polygeno.sample_checks.sites import spread
 
-# A share of the samples that is more than a few mixed or odd ones.
+# Up to this share of the children are assumed to be mixed or odd, and not to question the family.
 _MANY_IN_DOUBT = 0.25
 # This only bounds the time.
 _SITES = 400
@@ -58,7 +59,7 @@ def _pedigrees(reads: Ints32, cohort: Cohort, expected: Ints) -> Iterator[tuple[
 def with_true_parents(
     support: PloidySupport, reads: Ints32, cohort: Cohort, found: Ints, expected: Ints
 ) -> PloidySupport:
-    """A parent keeps the `expected` ploidy if its children have that, and it fits them at that.
+    """Let a parent keep the `expected` ploidy if its children have it, and fit the parent at it.
 
     It may still have half of it, since its gametes could be unreduced.
     """

@@ -8,19 +8,17 @@ import numpy as np
 from scipy.special import expit, softmax
 
 from polygeno.core.arrays import UNKNOWN, Bools, Floats, Floats32, Ints
-from polygeno.model.learning.parentage import Gamete, Mating, Transmission
+from polygeno.model.learning.parentage import RELATIVE, Gamete, Mating, Transmission
 from polygeno.model.learning.redundancy import ENOUGH_SAMPLES, autocorrelation_time, redundancy
 from polygeno.sample_checks.shared_segments import beyond_chance
 from polygeno.sample_checks.sites import evenly
 
-# A parent is named if it is this probable.
+# By convention, a parent is named if it is this probable.
 SURE_PARENT = 0.9
-# The prior weight of each kind of parent; the candidates share theirs. The children of one couple
-# then learn these from each other.
+# These are the assumed prior weights of each kind of parent; the candidates share theirs. The
+# children of one couple then learn them from each other, with the prior counting as three children.
 _STATED, _UNKNOWN, _CANDIDATES, _SELFED, _UNREDUCED = 0.5, 0.25, 0.25, 0.25, 0.05
-_PRIOR_CHILDREN = 3  # what those weights count for, beside the other children
-# A sib or a parent of the true parent fits far better than a stranger; this is how it would fit.
-_RELATIVE = 0.5
+_PRIOR_CHILDREN = 3
 # These only bound the time and the memory. A couple is looked for with one parent among the
 # candidates that are most like the child, and the other among somewhat more of them. The child's
 # sibs are as like it as its parents are, so the latter number is that of a large family.
@@ -65,11 +63,6 @@ class ParentSearch:
         ]
         logs = self.transmission.log_likelihoods(others, matings)
         return autocorrelation_time(logs[:, 1:] - logs[:, :1])
-
-    def nearest_to_parent(self, parent_of: Ints, among: Ints, count: int) -> Ints:
-        """Return those who are most like the mean of these children."""
-        apart = self._deviation[among] - self._deviation[parent_of].mean(axis=0)
-        return among[np.argsort(np.square(apart).sum(axis=1))[:count]]
 
     def shortlists(
         self, families: Sequence[Ints], barred: Iterable[set[int]]
@@ -121,7 +114,7 @@ class ParentSearch:
         return float(np.log(weight(mating[0]) * weight(mating[1]) * _UNREDUCED**unreduced))
 
     def _tempered(self, children: Ints, matings: list[Mating]) -> Floats:
-        """[child, mating] log-likelihoods."""
+        """[child, mating] log-likelihoods, divided by how far linked sites repeat each other."""
         parts = np.split(children, range(_CHILDREN_AT_ONCE, len(children), _CHILDREN_AT_ONCE))
         logs: list[Floats32] = [
             self.transmission.log_likelihoods(part, matings).sum(axis=0, dtype=float).T
@@ -174,7 +167,7 @@ class ParentSearch:
         return logs[:, 1:] - logs[:, :1]
 
     def among_many(self, found: dict[int, Parentage]) -> dict[int, Parentage]:
-        """Keep the parents found for founders that stand, given how few have any in the set.
+        """Keep the parents found for founders only if they are sure, given how few have any.
 
         Among hundreds of unrelated plants, a few are as alike as parent and child by chance.
         """
@@ -191,6 +184,7 @@ class ParentSearch:
             for child, factor in zip(lone, factors - np.log(len(self.candidates)), strict=True):
                 log_factor[child] = min(log_factor[child], factor)
         logs = np.array([log_factor[one] if best.named else -np.inf for one, best in found.items()])
+        # EM estimates the share of founders that have a parent here, leaving each one out in turn.
         related = expit(logs)
         for _ in range(20):
             rest = related.sum() - related
@@ -198,11 +192,11 @@ class ParentSearch:
         return dict(compress(found.items(), related >= SURE_PARENT))
 
     def _beats_relatives(self, children: Ints, mating: Mating, stated: Couple) -> Bools:
-        """[child, side] whether each parent surely fits better than a relative of it would."""
+        """[child, side] whether each parent surely fits better than its own sib or parent would."""
         is_beyond_doubt = np.isin([gamete.parent for gamete in mating], [*stated, UNKNOWN])
         if is_beyond_doubt.all():
             return np.ones((len(children), 2), bool)
-        egg, pollen = (gamete._replace(likeness=_RELATIVE) for gamete in mating)
+        egg, pollen = (gamete._replace(likeness=RELATIVE) for gamete in mating)
         logs = self._tempered(children, [mating, (egg, mating[1]), (mating[0], pollen)])
         chances = [_shared_posterior(logs[:, [0, side]], np.zeros(2))[:, 0] for side in (1, 2)]
         return (np.column_stack(chances) >= SURE_PARENT) | is_beyond_doubt

@@ -8,27 +8,24 @@ import numpy as np
 
 from polygeno.core.arrays import UNKNOWN, Bools, Cohort, Ints, Ints32
 from polygeno.core.mapping import Map
+from polygeno.model.learning.first_fit import PosteriorFactors
 from polygeno.model.learning.parentage import Transmission, suspects
 from polygeno.model.learning.ploidy import DECISIVE_LOG_ODDS
 from polygeno.model.priors.meiosis import binomial
 from polygeno.sample_checks.lineage import Genealogy
 from polygeno.sample_checks.parent_search import SURE_PARENT, Parentage, ParentSearch, is_unreduced
 from polygeno.sample_checks.pedigree_fit import PedigreeFitter
-from polygeno.sample_checks.sites import PosteriorFactors
 from polygeno.sample_checks.swaps import OwnReads, SwapTest
 
-# To save time, only so many of a parent's children are tried in its place: those that fail worst,
-# and those that are most like the rest.
-_FAILING_TRIED, _NEAREST_TRIED = 20, 3
-# A parent with no more children than this may owe its poor score to any one of them.
+# A parent with no more children than this is assumed to owe a poor score to any one of them.
 _FEW_CHILDREN = 4
-# Every couple is tried among those who may be a plant's parents or its children, if they are few.
+# This bounds the time: every couple is tried among those who may be a plant's parents or children.
 _MOST_CLAIMANTS = 12
 
 
 @dataclass
 class PedigreeFindings:
-    """Keys and values are individuals of the lineage."""
+    """Individuals are numbered as in `lineage`."""
 
     lineage: Genealogy  # mended
     scores: list[float | None]  # of parentage, under the stated pedigree
@@ -82,15 +79,14 @@ class _Mender:
             for parent in sorted(parents, key=self._score.item)
             if self._fails[parent] or self._fails[self._children[parent]].mean() >= 0.5
         ]
-        # A child in its parent's place may score too well to be doubted, but seldom beats chance.
-        self._may_be_swapped = {*self._doubted, *(one for one in parents if self._score[one] < 0)}
+        self._unsure_parents = {*self._doubted, *(one for one in parents if self._score[one] < 0)}
         by_own_reads = _transmission(cohort, genotypes, range(self._sequenced))
         self._own_reads = OwnReads(by_own_reads, self._sequenced)
         self._start_search(cohort, genotypes)
 
     def _start_search(self, cohort: Cohort, genotypes: PosteriorFactors) -> None:
         failing = np.flatnonzero(self._fails[: self._sequenced]).tolist()
-        transmission = _transmission(cohort, genotypes, self._may_be_swapped.union(failing))
+        transmission = _transmission(cohort, genotypes, self._unsure_parents.union(failing))
         # Only one of each clone is a candidate, or they would share the evidence.
         is_first = np.unique(self._clone[self._candidates], return_index=True)[1]
         self._search = ParentSearch(transmission, self._candidates[np.sort(is_first)])
@@ -102,12 +98,8 @@ class _Mender:
             left = [one for one in test.children[parent] if one in sequenced and one not in swapped]
             if parent in swapped or parent not in sequenced or not left:
                 continue
-            children = np.array(left)
-            failing = sorted(children[self._fails[children]], key=self._score.item)
-            tried = set(failing[:_FAILING_TRIED])
-            if parent in self._may_be_swapped:
-                tried |= set(self._search.nearest_to_parent(children, children, _NEAREST_TRIED))
-            if tried and (child := test.mend(parent, tried)) != UNKNOWN:
+            failing = sorted(filter(self._fails.item, left), key=self._score.item)
+            if (child := test.mend(parent, left, failing)) != UNKNOWN:
                 swapped |= {parent: child, child: parent}
                 self._candidates = np.append(self._candidates, child)
         return bool(swapped)
@@ -117,7 +109,7 @@ class _Mender:
         return {member for one in known for member in self._members[self._clone[one]]}
 
     def _barred(self, children: Ints) -> set[int]:
-        """They, their clones and their descendants cannot be their parents."""
+        """Return those who cannot be their parents: themselves, their clones and descendants."""
         barred, waiting = set(), list(self._clones(children.tolist()))
         for one in waiting:
             if one not in barred:
@@ -202,8 +194,18 @@ class _Mender:
         results = dict(result for results in self._map(search, groups) for result in results)
         founders = {child: results.pop(child) for child in list(results) if not known[child]}
         results |= self._search.among_many(founders)
-        results |= self._turn_round(results, is_open)
+        results |= self._parents_taken_for_children(results, is_open)
         candidates = set(self._candidates.tolist())
+
+        def is_younger(one: int, parent: int) -> bool:
+            """A lone parent and its child look the same both ways, so the candidate is the parent.
+
+            That is safe only if it has parents already, or reads enough to have shown the reverse.
+            """
+            return one not in candidates and (
+                not is_open[parent] or self._own_reads.shows_parent(one, parent)
+            )
+
         # The surest go first, so that it is the weaker claim that is refused for closing a loop.
         for child, best in sorted(
             results.items(),
@@ -216,11 +218,12 @@ class _Mender:
                 if best.of_stated < np.exp(-DECISIVE_LOG_ODDS):
                     self._adopt(child, best)
             elif len(best.named) > known[child]:
-                # With the other parent unknown, a parent and its child look the same both ways.
-                self._adopt(child, best, len(best.named) == 2 or child not in candidates)
+                self._adopt(child, best, len(best.named) == 2 or is_younger(child, best.named[0]))
 
-    def _turn_round(self, results: dict[int, Parentage], is_open: Bools) -> dict[int, Parentage]:
-        """Find those who are children of plants that were taken for their children.
+    def _parents_taken_for_children(
+        self, results: dict[int, Parentage], is_open: Bools
+    ) -> dict[int, Parentage]:
+        """Find each plant whose two parents are among those that the search made its children.
 
         One pair looks the same both ways, but a child with both of its parents does not.
         """

@@ -1,32 +1,23 @@
 """Fitting sites under the stated pedigree, and under mended ones."""
 
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from polygeno.core.arrays import UNKNOWN, Bools, Cohort, Depths, Ints, Ints32
-from polygeno.core.count_limits import CountLimits
+from polygeno.core.arrays import UNKNOWN, Cohort, Depths, Ints, Ints32
 from polygeno.core.mapping import Map
 from polygeno.model.fitting.fitter import SiteFitter
+from polygeno.model.learning.first_fit import PosteriorFactors, in_pieces, usable_for_parentage
 from polygeno.model.learning.learn import learn, learning_sites
 from polygeno.model.learning.parentage import parentage_scores
-from polygeno.model.learning.ploidy import DECISIVE_LOG_ODDS
 from polygeno.model.reads.observations import pool_replicates
 from polygeno.model.settings import Settings
-from polygeno.sample_checks.sites import (
-    PosteriorFactors,
-    UnrelatedFitter,
-    evenly,
-    fit_without_learning,
-    in_pieces,
-    spread,
-)
+from polygeno.sample_checks.sites import UnrelatedFitter, evenly, spread
 
 # This model has no parameter by individual, so what is learned holds for any pedigree.
 _SETTINGS = Settings("bb")
-# These bound the time. The noise of reads is learned from so many runs of ten sibs or neighbours.
+# These bound the time. The noise of reads is learned from 20 runs of 10 sibs or neighbours.
 _LEARNING_RUNS, _RUN = 20, 10
 
 
@@ -34,26 +25,6 @@ class PedigreeFit(NamedTuple):
     genotypes: PosteriorFactors
     scores: list[float | None]  # [individual] of parentage
     log_evidence: float
-
-
-def _is_collapsed_paralog(
-    reads: Ints32, ploidy: Ints, is_parent: Bools, limits: CountLimits
-) -> Bools:
-    """[site] whether the samples fit one heterozygous dosage better than they fit a population.
-
-    A cross of opposite homozygotes looks the same, so it must hold of the parents alone too.
-    """
-    cohort = Cohort.unrelated(("",) * len(ploidy), ploidy)
-    likelihood, prior = fit_without_learning(reads, cohort, limits)
-    marginal = np.einsum("sgi,sgi->si", prior, likelihood) + 1e-30
-    of_all, of_parents = np.zeros((2, len(reads)))
-    for own in np.unique(ploidy[ploidy > 1]).tolist():
-        members = ploidy == own
-        ratios = np.log(likelihood[:, 1:own, members] / marginal[:, None, members] + 1e-30)
-        ratios = ratios[np.arange(len(reads)), ratios.sum(axis=2).argmax(axis=1)]
-        of_all += ratios.sum(axis=1)
-        of_parents += ratios[:, is_parent[members]].sum(axis=1)
-    return (of_all > DECISIVE_LOG_ODDS) & (of_parents > 0)
 
 
 def _some_families(cohort: Cohort) -> Ints:
@@ -86,20 +57,14 @@ def _part(depths: Depths, cohort: Cohort, some: Ints) -> tuple[Depths, Cohort, I
 class PedigreeFitter:
     """Fits sites under any pedigree, with the noise of reads that is learned under the stated one.
 
-    Collapsed paralogs are left out. A family that is all heterozygous would contradict its true
-    parents there, and the many outliers would blur every other site.
+    Collapsed paralogs are left out of the learning too, where their outliers would blur every site.
     """
 
     def __init__(self, reads: Ints32, stated: Cohort, candidates: Ints, map_pieces: Map) -> None:
         reads = spread(reads, learning_sites(reads.shape[2]))
-        is_paralog = partial(
-            _is_collapsed_paralog,
-            ploidy=stated.sample_ploidy,
-            is_parent=np.isin(stated.individual, np.append(candidates, stated.parents)),
-            limits=CountLimits.of_pairs(reads),
-        )
-        left_out = np.concatenate(list(map_pieces(is_paralog, in_pieces(reads))))
-        counts = (reads if left_out.all() else reads[~left_out]).transpose(0, 2, 1)
+        is_parent = np.isin(stated.individual, np.append(candidates, stated.parents))
+        usable = usable_for_parentage(reads, stated.sample_ploidy, is_parent, map_pieces)
+        counts = reads[usable].transpose(0, 2, 1)
         self._depths, self._map, self._learned = Depths.from_counts(counts), map_pieces, None
         if len(stated.parents):
             depths, some, _ = _part(self._depths, stated, _some_families(stated))

@@ -25,21 +25,20 @@ from polygeno.model.reads.fractions import SiteProfile
 from polygeno.sample_checks.shared_ploidy import Claims, plausible_ploidies
 from polygeno.sample_checks.sites import UnrelatedFitter, evenly
 
-# Below this probability a ploidy is uncertain, and does not overrule the sheet.
+# By convention a ploidy is uncertain below this probability, and does not overrule the sheet.
 SURE = 0.99
-# The prior probability that a sample could have any ploidy, whatever its sheet or its group says.
-# It is less for members of a stated pedigree, who have the word of their kin too.
+# With this assumed probability a sample may have any ploidy, whatever its sheet or its group says.
+# It is less for members of a stated pedigree, whose kin vouch for them too.
 _UNEXPECTED, _WITH_KIN = 0.05, 0.01
 # The first rounds take few sites, which only saves time.
 _TRIAL_SITES, _MOST_ROUNDS = 400, 4
-# More samples than this add little to what is known of a site.
+# This bounds the time, since more samples add little to what is known of a site.
 _PROFILE_SAMPLES = 400
-# Below this, one sample's own reads would move the sites by which it is judged.
+# In a smaller set, a sample's reads are assumed to move the sites, so it is held out of their fit.
 _SMALL_SET, _FOLDS = 100, 4
-# Sites are not fitted again for a smaller share of samples that change their ploidy.
-_SETTLED = 0.05
-# Other starts are tried if a larger share of the samples leaves the first.
-_UNSETTLED = 0.15
+# These assumed shares of samples that change their ploidy save time. Below the first, sites are not
+# fitted again. Only above the second are other starts tried.
+_SETTLED, _UNSETTLED = 0.05, 0.15
 
 
 @dataclass(frozen=True)
@@ -81,7 +80,7 @@ class PloidyFit(NamedTuple):
 
 
 def _folds(reads: Ints32, ploidy: Ints, count: int) -> Iterator[tuple[Bools, Ints]]:
-    """The samples that are held out in turn, and those that the sites are then fitted to."""
+    """Yield the samples that are held out in turn, and those that the sites are fitted to."""
     covered = reads.any(axis=(0, 1))
     fold = np.argsort(np.lexsort([ploidy, covered])) % count
     for held in (fold == number for number in range(count)):
@@ -119,7 +118,7 @@ class _Search:
         return PloidyPrior(self._ploidies, expected, self.trusted, self._tied)
 
     def _judge(self, reads: Ints32, ploidy: Ints) -> tuple[SiteProfile, PloidySupport]:
-        """Every sample's support for each ploidy, at sites that are fitted under `ploidy`."""
+        """Fit the sites under `ploidy`, and find every sample's support for each ploidy there."""
         ploidies, fitter = self._ploidies, UnrelatedFitter(reads, ploidy, self._map)
         is_small = reads.any(axis=(0, 1)).sum() < _SMALL_SET
         log_likelihood = np.zeros((len(ploidy), len(ploidies), len(PURE + MIXED)))
@@ -141,7 +140,7 @@ class _Search:
         return ploidy, PloidyFit(profile, support, self.prior(ploidy))
 
     def held_out_evidence(self, reads: Ints32, ploidy: Ints) -> float:
-        """How well sites that are fitted under these ploidies predict the other samples."""
+        """Score how well sites that are fitted under these ploidies predict the other samples."""
         fitter, total = UnrelatedFitter(reads, ploidy, self._map), 0.0
         log_prior = np.log(self.prior(ploidy).probability)
         for held, others in _folds(reads, ploidy, _FOLDS):

@@ -21,7 +21,7 @@ from polygeno.sample_checks.spectrum import fit_spectrum
 
 # These bound the time. A pedigree is tested apart from the rest if it is this large a part.
 _SITES, _SAMPLES, _LEAST_SHARE, _LEAST_APART = 600, 150, 0.1, 20
-# How much likelier two reads are to differ, at the least step in ploidy that shows in this way.
+# Two reads come from different copies with a chance of 1 - 1/ploidy, which gives this ratio.
 _TRIPLOID_OVER_DIPLOID = (2 / 3) / (1 / 2)
 
 
@@ -63,7 +63,7 @@ def _numbered(*labels: Ints) -> Ints:
 
 
 def _alike_in_heterozygosity(reads: Ints32) -> list[tuple[Ints, Ints]]:
-    """All the samples as one class, or as two where they differ as two ploidies do.
+    """Return all the samples as one class, or as two where they differ as two ploidies do.
 
     Each class comes with those of its members that are no outliers, as mixtures are.
     """

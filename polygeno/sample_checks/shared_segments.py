@@ -8,7 +8,7 @@ import numpy as np
 
 from polygeno.core.arrays import Floats
 
-# The grids of the share of the genome, and of the chance at each site that the state is drawn anew.
+# These grids span the share of the genome up to a half, and stretches of 1 to 300 sites.
 _SHARES, _REDRAWS = np.array([1e-6, 0.03, 0.1, 0.2, 0.35, 0.5]), np.geomspace(1 / 300, 1, 8)
 
 

@@ -1,58 +1,31 @@
 """Fitting sites to samples whose kinship is not used. Reads are [site, allele, sample]."""
 
-from collections.abc import Iterable
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
-from polygeno.core.arrays import Cohort, Depths, Floats32, Ints, Ints32
+from polygeno.core.arrays import Cohort, Depths, Ints, Ints32
 from polygeno.core.count_limits import CountLimits
 from polygeno.core.mapping import Map
 from polygeno.model.fitting.engine import SiteFits
 from polygeno.model.fitting.fitter import SiteFitter
 from polygeno.model.learned import Learned
 from polygeno.model.learning.dosage_priors import urn
+from polygeno.model.learning.first_fit import FIRST_PRIORS, PosteriorFactors, in_pieces
 from polygeno.model.learning.hyperpriors import update_hyperpriors
 from polygeno.model.learning.ploidy import FEWEST_SAMPLES, has_few_samples
 from polygeno.model.reads.fractions import SiteProfile
 from polygeno.model.reads.observations import observe
-from polygeno.model.reads.parameters import BIAS, ERROR_RATE, OVERDISPERSION_RATE
+from polygeno.model.reads.parameters import ERROR_RATE, OVERDISPERSION_RATE
 from polygeno.model.roles import Hyperpriors
 from polygeno.model.settings import Settings
-from polygeno.sample_checks.spectrum import Spectra
+from polygeno.sample_checks.spectrum import OUTSIDERS_INBREEDING, Spectra
 
-_PIECE_SITES = 100
 # What all sites share is learned from this many, which bounds the time.
 _NOISE_SITES, _NOISE_ROUNDS = 200, 2
 _SPECTRUM_SITES, _SPECTRUM_SAMPLES = 300, 200
-# This share of the samples may have a dosage that the site's distribution rules out.
+# This share of the samples is assumed to have a dosage that the site's distribution rules out.
 _UNLIKE_THE_REST = 0.02
-# While ploidies are in doubt nothing can be learned: a wrong one would move the prior of bias,
-# which would then confirm it. So bias is held near 1, and the noise is left free.
-_PRIORS = {
-    BIAS.name: (0.0, 0.45),
-    OVERDISPERSION_RATE.name: (-4.5, 1.2),
-    ERROR_RATE.name: (-6.0, 1.2),
-}
-
-
-class PosteriorFactors(NamedTuple):
-    """Both are [site, dosage, individual]."""
-
-    likelihood: Floats32
-    prior: Floats32  # given the reads of all the others
-
-    @classmethod
-    def of(cls, fits: SiteFits, ploidy: Ints) -> Self:
-        """A site whose fit failed says nothing."""
-        failed = ~np.isfinite(fits.log_likelihood)
-        possible = np.arange(fits.prior.shape[1])[:, None] <= ploidy
-        fits.likelihood[failed], fits.prior[failed] = possible, possible / (ploidy + 1)
-        return cls(fits.likelihood, fits.prior)
-
-    @classmethod
-    def joined(cls, pieces: Iterable[Self]) -> Self:
-        return cls._make(map(np.concatenate, zip(*pieces, strict=True)))
 
 
 class ProfiledSites(NamedTuple):
@@ -69,7 +42,7 @@ class ProfiledSites(NamedTuple):
 
 
 def biallelic_sites(depths: Depths, cohort: Cohort) -> tuple[Ints, Ints32]:
-    """Which sites have two alleles with reads, and each sample's reads there."""
+    """Return the sites that have two alleles with reads, and each sample's reads there."""
     seen = observe(depths, cohort)[1].get(2)
     if seen is None:
         return np.zeros(0, np.int64), np.zeros((0, 2, len(cohort.samples)), np.int32)
@@ -82,18 +55,9 @@ def evenly(among: Ints, count: int) -> Ints:
 
 
 def spread(reads: Ints32, count: int) -> Ints32:
+    """Take up to `count` sites, each from the middle of an equal stretch."""
     count = min(count, len(reads))
     return reads[(2 * np.arange(count) + 1) * len(reads) // max(2 * count, 1)]
-
-
-def in_pieces(reads: Ints32) -> list[Ints32]:
-    return np.split(reads, range(_PIECE_SITES, len(reads), _PIECE_SITES))
-
-
-def fit_without_learning(reads: Ints32, cohort: Cohort, limits: CountLimits) -> PosteriorFactors:
-    """Fit reads by individual, under priors that favour no ploidy."""
-    fitter = SiteFitter(cohort, Settings("bb"), Learned("bb", priors=_PRIORS, limits=limits))
-    return PosteriorFactors.of(fitter.fit(reads, curvature=True, factors=True), cohort.ploidy)
 
 
 class UnrelatedFitter:
@@ -126,7 +90,7 @@ class UnrelatedFitter:
         frequency = np.mean([p @ np.arange(k + 1) / k for k, p in found.by_ploidy.items()], axis=0)
         given = np.zeros((len(reads), ploidy.max() + 1, len(samples)), np.float32)
         for own in np.unique(ploidy).tolist():
-            anyone = urn(own, frequency, np.array(0.2))
+            anyone = urn(own, frequency, OUTSIDERS_INBREEDING)
             prior = anyone + (1 - _UNLIKE_THE_REST) * (found.by_ploidy.get(own, anyone) - anyone)
             given[:, : own + 1, ploidy == own] = prior[..., None]
         x = np.tile(engine.parameters.mean, (len(reads), 1))
@@ -138,13 +102,13 @@ class UnrelatedFitter:
 
     def profile(self, samples: Ints) -> SiteProfile:
         """Fit these samples alone, with the noise left free since ploidies are in doubt."""
-        engine = self._engine(samples, _PRIORS)
+        engine = self._engine(samples, FIRST_PRIORS)
         pieces = self._map(lambda part: self._fit(engine, part, samples)[1], in_pieces(self._reads))
         return SiteProfile(*np.concatenate(list(pieces), axis=1))
 
     def _learn_noise(self, samples: Ints) -> Hyperpriors:
         """Left free, each site's error rate would take up the foreign reads of a mixed sample."""
-        reads, priors = spread(self._reads, _NOISE_SITES), dict(_PRIORS)
+        reads, priors = spread(self._reads, _NOISE_SITES), dict(FIRST_PRIORS)
         for _ in range(_NOISE_ROUNDS):
             engine = self._engine(samples, priors)
             fits = self._fit(engine, reads, samples)[0]
@@ -158,7 +122,7 @@ class UnrelatedFitter:
     def genotypes(self) -> ProfiledSites:
         """Fit all samples, once their ploidies are settled."""
         samples, is_few = np.arange(len(self._ploidy)), has_few_samples(self._reads)
-        engine = self._engine(samples, _PRIORS if is_few else self._learn_noise(samples))
+        engine = self._engine(samples, FIRST_PRIORS if is_few else self._learn_noise(samples))
 
         def fit(part: Ints32) -> tuple[PosteriorFactors, SiteProfile]:
             fits, profile = self._fit(engine, part, samples)

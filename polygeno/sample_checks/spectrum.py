@@ -1,8 +1,8 @@
 """Which distributions of dosages the sites of a group of samples have, under one ploidy.
 
 A site draws its distribution from a list of those that ordinary biology gives, and its bias and
-noise from a grid. The weights of both are estimated across sites by EM. All is summed and nothing
-is searched for, so no site bends its bias to suit a wrong prior, and ploidies compare fairly.
+noise from a grid. The weights of both, called the spectrum, are estimated across sites by EM. Bias
+is summed out, so no site bends it to suit a wrong prior, and ploidies compare fairly.
 """
 
 from functools import cache
@@ -26,12 +26,13 @@ _FREQUENCIES = np.sin(np.linspace(0, np.pi / 2, 29)) ** 2
 _INBREEDING = np.array([0, 0.08, 0.18, 0.3, 0.45, 0.7])
 _LOG_BIASES = 0.25 * np.sinh(np.linspace(-2.6, 2.6, 17))
 _BIAS_SPREADS = np.array([0.06, 0.15, 0.3, 0.6, 1.2])
-# Pairs of overdispersion and error rate. They must reach the noise of libraries that are full of
+# These pair overdispersion and error. They must reach the noise of libraries that are full of
 # PCR duplicates, or a higher ploidy would stand in for it.
 _RATES = np.array(
     [(0.002, 0.002), (0.012, 0.002), (0.01, 0.015), (0.045, 0.004), (0.12, 0.004), (0.28, 0.004)]
 )
-_OUTLIERS = 0.005
+# These are assumed: the share of outlying reads, and F in a sample or site unlike all the others.
+_OUTLIERS, OUTSIDERS_INBREEDING = 0.005, np.array(0.2)
 # Distributions that next to no site has are dropped every few rounds of EM, which saves time.
 _ROUNDS, _ROUNDS_BETWEEN_PRUNINGS = 48, 6
 
@@ -103,7 +104,7 @@ def _likelihood(counts: csr_array, table: Floats32, distributions: int) -> tuple
 
 
 def fit_spectrum(reads: Ints32, ploidy: int, given_noise: Floats32 | None = None) -> GroupSpectrum:
-    """Fit one to samples of this ploidy. `given_noise` is that of others at the same sites.
+    """Fit the weights to samples of one ploidy. `given_noise` comes from others at these sites.
 
     Log bias is a mixture of normals around 0. Were its centre free too, a simplex marker of one
     ploidy would pass for that of another.
@@ -140,7 +141,7 @@ class Spectra:
     """The spectrum of each ploidy among some samples. They share a site's bias and noise."""
 
     def __init__(self, reads: Ints32, ploidy: Ints) -> None:
-        """Learns from reads[site, allele, sample]."""
+        """Learn from reads[site, allele, sample]."""
         ploidies, counts = np.unique(ploidy, return_counts=True)
         learned = {k: fit_spectrum(reads[..., ploidy == k], k) for k in ploidies.tolist()}
         of_noise = np.average([each.of_noise for each in learned.values()], 0, counts)
@@ -150,7 +151,7 @@ class Spectra:
         self._of_noise = of_noise.ravel()[is_used] + 1 / len(reads) / is_used.sum()
         self._weights, self._tables = {}, {}
         for own, (distributions, weights, *_) in learned.items():
-            anyone = urn(own, _FREQUENCIES[::2], np.array(0.2))
+            anyone = urn(own, _FREQUENCIES[::2], OUTSIDERS_INBREEDING)
             distributions = np.vstack([distributions, anyone])
             weights = np.append(weights, np.full(len(anyone), 1 / len(reads) / len(anyone)))
             self._weights[own] = distributions, weights.astype(np.float32)

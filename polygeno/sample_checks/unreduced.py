@@ -23,9 +23,9 @@ from polygeno.model.learning.ploidy import (
 from polygeno.sample_checks.sites import ProfiledSites
 
 # To save time, a child is not looked at again if it is pure, and has the ploidy that its parents
-# give, by this many nats.
+# give, by this assumed margin of log odds, which is about 400 to 1.
 _BEYOND_DOUBT = 6.0
-# Each couple costs a pass over the sites; those with the most doubtful child go first.
+# This bounds the time, at a pass for each couple; those with the most doubtful child go first.
 _MOST_COUPLES = 20
 
 

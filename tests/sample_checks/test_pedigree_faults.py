@@ -1,6 +1,7 @@
 """`check-samples` on a pedigree of three generations, whose reads are made here."""
 
 import csv
+import re
 
 import numpy as np
 import pytest
@@ -45,6 +46,11 @@ def checked(folder, rows):
 
 def parents_in(found):
     return {name: {row["mother"], row["father"]} - {""} for name, row in found.items()}
+
+
+def suspects_in(table):
+    with table.open() as file:
+        return [row["sample"] for row in csv.DictReader(file) if row["suspect"] == "1"]
 
 
 def family(name, *parents):
@@ -109,3 +115,47 @@ def test_a_real_shallow_dam_is_not_swapped_with_her_child(tmp_path):
     found = parents_in(checked(tmp_path, ["sample,mother,father", *rows]))
     assert found.pop("Seq94") == {"Seq49", "Seq51"}
     assert found == {f"Seq{number}": {"Seq23"} for number in range(6, 23)}
+
+
+@pytest.mark.parametrize("depth", [0.01, 0.1])
+def test_the_parents_of_a_plant_without_reads_are_not_made_its_children(tmp_path, depth):
+    found = found_in(tmp_path, depths={"A": depth}, sheet=PEDIGREE | {"A": ("", "")})
+    assert parents_in(found) == {"g0": set(), "g1": set()}
+    assert {row["verdict"] for row in found.values()} == {"parent or child of A"}
+
+
+def test_fit_accuses_no_parent_for_collapsed_paralogs(tmp_path):
+    found_in(tmp_path, paralogs=0.6, sheet=PEDIGREE | {"AB0": ("C", "D")})
+    options = "--ploidy 2 --sample-sheet", tmp_path / "sheet.csv", "-o", tmp_path / "out.vcf"
+    run("fit -q --sample-table", tmp_path / "table.csv", tmp_path / "reads.vcf", *options)
+    assert suspects_in(tmp_path / "table.csv") == ["AB0"]
+
+
+@pytest.mark.parametrize("sire", ["unread", ""])
+def test_sibs_tell_their_dam_from_a_sib_where_the_sire_has_no_reads(tmp_path, sire):
+    """Dam 0 is exchanged with a child. Dam 1's tube holds one more child, which is no swap."""
+    rows = ["sample,mother,father", *(f"dam{dam},," for dam in range(4))]
+    rows += [f"k{d}_{n},dam{d},{sire and sire + str(d)}" for d in range(4) for n in range(12)]
+    sheet, table = tmp_path / "sheet.csv", tmp_path / "out.csv"
+    sheet.write_text("\n".join(rows))
+    options = "-q --ploidy 4 --sample-sheet", sheet, "-o"
+    faults = "--fault k0_3:swap=dam0 --fault k1_0:swap=dam1"
+    run("simulate --sites 600 --linked --chromosomes 6", faults, *options, tmp_path / "reads.vcf")
+    run("check-samples", tmp_path / "reads.vcf", "--samples ^k1_0", *options, table)
+    with table.open() as file:
+        swapped = {row["sample"] for row in csv.DictReader(file) if "swapped" in row["verdict"]}
+    assert swapped == {"dam0", "k0_3"}
+
+
+def test_fit_takes_no_child_of_an_unnamed_relative_for_a_self(tmp_path):
+    """The sire is the dam's full sib, and one short chromosome makes some children very inbred."""
+    sheet, table, reads = tmp_path / "sheet.csv", tmp_path / "table.csv", tmp_path / "reads.vcf"
+    rows = ["sample,mother,father", *(f"f{n},," for n in range(20))]
+    rows += [f"{name}{n},f{2 * n},f{2 * n + 1}" for name in ("dam", "sire") for n in range(10)]
+    rows += [f"k{n}_{child},dam{n},sire{n}" for n in range(10) for child in range(6)]
+    sheet.write_text("\n".join(rows))
+    options = "-q --ploidy 4 --sample-sheet", sheet, "-o"
+    run("simulate --sites 400 --linked", *options, reads)
+    sheet.write_text("\n".join(re.sub(r",sire\d", ",", row) for row in rows))
+    run("fit --sample-table", table, reads, *options, tmp_path / "out.vcf")
+    assert suspects_in(table) == []

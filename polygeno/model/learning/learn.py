@@ -26,6 +26,7 @@ from polygeno.model.learning.choice import (
     first_guess,
     shortfall,
 )
+from polygeno.model.learning.first_fit import usable_for_parentage
 from polygeno.model.learning.found_cross import likely_parents
 from polygeno.model.learning.hyperpriors import allow_for_tails
 from polygeno.model.learning.parentage import parentage_scores
@@ -144,10 +145,14 @@ def _learn_from(whole: LearningSample, learned: Learned) -> Learned:
         parents = likely_parents(fits.likelihood[fits.variant == 0], learned.crosses)
         learned = replace(learned, likely_parents=parents)
     if len(cohort.parents):
+        is_parent = np.isin(np.arange(len(cohort.names)), cohort.parents)
+        usable = usable_for_parentage(whole.reads, cohort.ploidy, is_parent, whole.map)
         if len(sample.reads) < len(whole.reads):  # at low depth a wrong parent takes every site
             fitter = SiteFitter(cohort, settings, learned.without_artefacts())
-            fits = whole.fit(fitter, None, factors=True)
+            fits = whole.take(usable).fit(fitter, None, factors=True)
             fits = fits.take(np.isfinite(fits.log_likelihood))
+        else:
+            fits = fits.take(usable[fitted])
         scores = parentage_scores(cohort, settings.later_generations, fits.likelihood, fits.prior)
         learned = replace(learned, parentage=scores)
     priors = learned.priors and allow_for_tails(learned.priors, len(sample.reads))

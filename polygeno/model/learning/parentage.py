@@ -21,8 +21,10 @@ from polygeno.model.priors.meiosis import binomial, gamete_probabilities, hyperg
 SUSPECT_SCORE = -3.0
 # An F2 is so like Hardy-Weinberg that, without this, the log ratios' slightest lean would count.
 _LEAST_SPREAD = 0.3
-# No true child is to be lost to a double reduction, or to a site that was misread.
+# These are assumed rates, high enough that neither event makes a true child impossible.
 _DOUBLE_REDUCTION, _MISREAD = 0.05, 0.05
+# A plant shares half of its genome with a parent or a full sib.
+RELATIVE = 0.5
 
 
 class Gamete(NamedTuple):
@@ -46,6 +48,13 @@ def _passed_on(ploidy: int, size: int) -> Floats:
     return table / table.sum(axis=1, keepdims=True)
 
 
+@cache
+def _cross_table(ploidy: int) -> Floats32:
+    """[one parent's dosage, the other's, the child's] at one even ploidy."""
+    gametes = _passed_on(ploidy, ploidy // 2)
+    return np.array([unite(np.tile(egg, (ploidy + 1, 1)), gametes) for egg in gametes], np.float32)
+
+
 class Transmission:
     """How well any two gametes explain a child's reads, given what is known of the parents."""
 
@@ -59,15 +68,13 @@ class Transmission:
         # A stranger has alleles that a few founders lack.
         usual = np.clip(alt.sum() / max(copies * len(alt), 1), 0.1, 0.9)
         self.frequency = (alt + 2 * usual) / (copies + 2)
-        self._anyone = cache(partial(binomial, chance=self.frequency))
+        self.anyone = cache(partial(binomial, chance=self.frequency))
         self._varies = np.minimum(alt, copies - alt) > 0.5
 
-    def _posterior(self, parent: int) -> Floats:
+    def posterior(self, parent: int) -> Floats:
         """[site, dosage]. Where its own reads contradict its kin, the site may be at fault."""
         own = np.s_[:, : self.ploidy[parent] + 1, parent]
-        prior = (1 - _MISREAD) * self._prior[own] + _MISREAD * self._anyone(
-            int(self.ploidy[parent])
-        )
+        prior = (1 - _MISREAD) * self._prior[own] + _MISREAD * self.anyone(int(self.ploidy[parent]))
         joint = prior * self.likelihood[own] + 1e-30
         return joint / joint.sum(axis=1, keepdims=True)
 
@@ -75,20 +82,20 @@ class Transmission:
         """[site, dosage]"""
         parent, size, likeness = gamete
         if parent == UNKNOWN:
-            return self._anyone(size)
+            return self.anyone(size)
         ploidy = int(self.ploidy[parent])
-        own = self._posterior(parent) @ _passed_on(ploidy, size)
-        return own if likeness == 1 else likeness * own + (1 - likeness) * self._anyone(size)
+        own = self.posterior(parent) @ _passed_on(ploidy, size)
+        return own if likeness == 1 else likeness * own + (1 - likeness) * self.anyone(size)
 
     def _selfed(self, egg: Gamete, pollen: Gamete) -> Floats:
         """[site, dosage]. The gametes of a selfing come from one genotype, however doubtful."""
         ploidy = int(self.ploidy[egg.parent])
         table = unite(_passed_on(ploidy, egg.size), _passed_on(ploidy, pollen.size))
-        selfed, likeness = self._posterior(egg.parent) @ table, egg.likeness * pollen.likeness
+        selfed, likeness = self.posterior(egg.parent) @ table, egg.likeness * pollen.likeness
         if likeness == 1:
             return selfed
         return likeness * selfed + (1 - likeness) * unite(
-            self._gamete(egg._replace(likeness=1)), self._anyone(pollen.size)
+            self._gamete(egg._replace(likeness=1)), self.anyone(pollen.size)
         )
 
     def offspring(self, matings: list[Mating]) -> Floats32:
@@ -103,13 +110,21 @@ class Transmission:
             ],
             axis=1,
         )
-        anyone = self._anyone(priors.shape[2] - 1)[:, None]
+        anyone = self.anyone(priors.shape[2] - 1)[:, None]
         return ((1 - _MISREAD) * priors + _MISREAD * anyone).astype(np.float32)
 
     def log_likelihoods(self, children: Ints, matings: list[Mating]) -> Floats32:
         """[site, mating, child] for children of one ploidy."""
         priors = self.offspring(matings)
         return np.log(priors @ self.likelihood[:, : priors.shape[2]][..., children] + 1e-30)
+
+    def by_parents_dosages(self, child: int) -> Floats32:
+        """[site, dosage, dosage] the likelihood of its reads under parents of its own ploidy."""
+        table = _cross_table(int(self.ploidy[child]))
+        own = self.likelihood[:, : table.shape[2], child]
+        by_chance = (self.anyone(table.shape[2] - 1) * own).sum(axis=1, dtype=np.float32)
+        explained = np.tensordot(own, table, (1, 2))
+        return (1 - _MISREAD) * explained + _MISREAD * by_chance[:, None, None] + 1e-30
 
     def informative_sites(self, individuals: Ints) -> Ints:
         """[individual] how many sites vary, and have reads of it."""
@@ -125,12 +140,20 @@ def z_score(log_ratios: Floats32, sites: Ints) -> Floats:
 
 
 def alternative_matings(mating: Mating) -> list[Mating]:
-    """What most often goes wrong with a cross: a stranger's pollen or seed, and selfing."""
+    """List what most often goes wrong with a cross: a stranger's pollen or seed, and selfing."""
     known = [gamete for gamete in mating if gamete.parent != UNKNOWN]
     ploidy = mating[0].size + mating[1].size
     others = [(own, Gamete(UNKNOWN, ploidy - own.size)) for own in known]
     others += [(own, own) for own in known if 2 * own.size == ploidy]
     return [other for other in dict.fromkeys(others) if other not in (mating, mating[::-1])]
+
+
+def _allowed_matings(mating: Mating) -> list[Mating]:
+    """A parent with no name may be a relative of the other, whose child looks half selfed."""
+    known = [own for own in mating if own.parent != UNKNOWN]
+    if len(known) == 1 and mating[0].size == mating[1].size:
+        return [mating, (known[0], known[0]._replace(likeness=RELATIVE))]
+    return [mating]
 
 
 def _children_by_mating(cohort: Cohort) -> list[tuple[Mating, Ints]]:
@@ -184,12 +207,13 @@ def parentage_scores(
     against_others = np.zeros(len(related))
     for mating, children in [] if later_generations else _children_by_mating(cohort):
         is_inbred[children] = _is_inbred(cohort, mating)
-        logs = transmission.log_likelihoods(children, [mating, *alternative_matings(mating)])
-        # The fit knows how this family's meioses go, and the table is the more forgiving.
-        own, tabled = fitted[:, children], logs[:, 0]
-        stated = np.where(own.sum(axis=0) > tabled.sum(axis=0), own, tabled)
-        found = z_score(stated[:, None] - logs[:, 1:], sites[children])
-        against_others[children] = found.min(axis=0) if len(found) else 0
+        allowed = transmission.log_likelihoods(children, _allowed_matings(mating))
+        # The fit knows how this family's meioses go, and the tables are the more forgiving.
+        allowed = np.concatenate([allowed, fitted[:, None, children]], axis=1)
+        stated = np.take_along_axis(allowed, allowed.sum(axis=0, keepdims=True).argmax(1)[None], 1)
+        if others := alternative_matings(mating):
+            logs = transmission.log_likelihoods(children, others)
+            against_others[children] = z_score(stated - logs, sites[children]).min(axis=0)
     # Inbred children differ by long runs of homozygosity, which unplaced markers do not show. So
     # their scores are scaled by their own spread (genomic control: Devlin and Roeder 1999).
     for each in (scores, against_others) if is_inbred.any() else ():
@@ -203,6 +227,6 @@ def parentage_scores(
 
 
 def suspects(scores: list[float | None]) -> list[int]:
-    """The individuals that are unlikely to belong where the pedigree has them, worst first."""
+    """List those that are unlikely to belong where the pedigree has them, worst first."""
     found = [(score, i) for i, score in enumerate(scores) if score is not None]
     return [individual for score, individual in sorted(found) if score < SUSPECT_SCORE]

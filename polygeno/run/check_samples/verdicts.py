@@ -52,7 +52,7 @@ class Verdicts:
         }
 
     def _name_individuals(self) -> list[str]:
-        """The sheet's label where a sample cannot stand for the individual, and else a sample."""
+        """Name each by its sample, or by the sheet's label where no sample can stand for it."""
         lineage, taken = self.found.stated, set(self.samples)
         names = [lineage.sheet.names[source] for source in lineage.source]
         for individual, sample in enumerate(np.unique(self.found.duplicates.replicate).tolist()):
