@@ -42,6 +42,7 @@ from polygeno.model.settings import Settings
 LEARNING_SITES = 2000
 FEWEST_SAMPLES = 6
 _TRIAL_SITES, _SURVEY_SITES, _QUICK_SITES = 300, 250, 100
+_FEWEST_SITES, _PEDIGREE_GENOTYPES = 50, 150_000
 # Where unclean sites are common, each site costs several times as much.
 _MESSY_SITES = 500
 _NEARLY_ALL = 0.9
@@ -49,7 +50,7 @@ _NEARLY_ALL = 0.9
 
 def learning_sites(samples: int) -> int:
     """How many sites to learn from: fewer for very many samples, to bound the memory."""
-    return max(min(LEARNING_SITES, 2_000_000 // samples), 50)
+    return max(min(LEARNING_SITES, 2_000_000 // samples), _FEWEST_SITES)
 
 
 def needs_sites(cohort: Cohort, settings: Settings) -> bool:
@@ -111,12 +112,18 @@ def _contamination(depths: Depths, cohort: Cohort, settings: Settings) -> float:
     return contamination
 
 
+def _sites_to_choose_on(cohort: Cohort) -> int:
+    """Each candidate refits a whole pedigree for its founders' sake, so a large one gets fewer."""
+    most = _PEDIGREE_GENOTYPES // len(cohort.names) if len(cohort.parents) else _TRIAL_SITES
+    return min(max(most, _FEWEST_SITES), _TRIAL_SITES)
+
+
 def _settle_model(sample: LearningSample, learned: Learned) -> Learned:
     """Choose what the options leave open, and see what the sites show of artefacts."""
     settings, varied = sample.settings, sample.with_carriers
     has_population = Families(sample.cohort, settings).population_members.any()
     if is_auto := settings.population_model == "auto" and has_population:
-        learned = choose_model(varied.thinned(_TRIAL_SITES), learned)
+        learned = choose_model(varied.thinned(_sites_to_choose_on(sample.cohort)), learned)
     elif settings.estimates_selfing:
         learned = choose_selfing(varied.thinned(_QUICK_SITES), learned)
     else:
