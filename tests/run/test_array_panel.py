@@ -157,7 +157,7 @@ def test_each_alt_of_an_arrays_site_is_followed(tmp_path, programme):
     run(programme, write_array(tmp_path / "a.vcf", alleles, alts="G,T"), *FOLLOW, "-o", calls)
     site = next(s for s in range(100, SITES) if sorted(alleles[s, 1])[2:] == [1, 2])
     said = invoke("select", calls, "--parent", "B", "--site", f"m{site}", "--allele", "T").stderr
-    assert f"{(site + 1) * STEP}: {alleles[site, 1].argmax() + 1};" in said
+    assert f"{(site + 1) * STEP} on homolog {alleles[site, 1].argmax() + 1};" in said
     records = read_rows(calls)[1]
     assert records[0][2:5] == ["m0", "A", "G,T"]
     assert records[1][2] == "m1"

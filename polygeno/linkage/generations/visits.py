@@ -71,10 +71,8 @@ def _clear(values: Vectors) -> None:
 def _find_pulls(
     states: States, beliefs: PeeledBeliefs, site: int, block: int, scratch: SiteScratch
 ) -> None:
-    reads, offspring = (
-        as_lanes(beliefs.reads)[site, block],
-        as_lanes(beliefs.offspring)[site, block],
-    )
+    reads = as_lanes(beliefs.reads)[site, block]
+    offspring = as_lanes(beliefs.offspring)[site, block]
     down, pull = as_lanes(beliefs.down)[site, block], as_lanes(scratch.pull)
     haplotypes = len(states.mutation)
     carried = as_lanes(scratch.row)[:haplotypes]
@@ -122,10 +120,8 @@ def _join(
     states: States, beliefs: PeeledBeliefs, site: int, block: int, scratch: SiteScratch
 ) -> None:
     """Turn a block's sums into its `offspring`, and into each member's posterior phase."""
-    reads, offspring = (
-        as_lanes(beliefs.reads)[site, block],
-        as_lanes(beliefs.offspring)[site, block],
-    )
+    reads = as_lanes(beliefs.reads)[site, block]
+    offspring = as_lanes(beliefs.offspring)[site, block]
     down, whole = as_lanes(beliefs.down)[site, block], as_lanes(scratch.whole)[block]
     top, haplotypes = whole[0], len(states.mutation)
     for phase in range(len(whole)):
