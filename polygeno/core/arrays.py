@@ -76,6 +76,13 @@ class Cohort:
         return np.array([self.contig_copies.get(name, usual) for name in names], np.int64)[place]
 
     @property
+    def family_size(self) -> Ints:
+        """[individual] how many children its parents have together, or 0 if it has no parents."""
+        couples = np.sort(np.column_stack([self.mother, self.father]))
+        _, family, sizes = np.unique(couples, axis=0, return_inverse=True, return_counts=True)
+        return sizes[family] * (self.mother != UNKNOWN)
+
+    @property
     def parents(self) -> Ints:
         """Every parent once, in the order they are first named, mother before father."""
         named = np.column_stack([self.mother, self.father]).ravel()

@@ -109,16 +109,10 @@ class Refitter:
         starts = start, np.zeros(len(reads), np.int64)
         return self._fitter.fit(reads, given=priors, start=starts, factors=factors)
 
-    def likelihoods(self, reads: Ints32, priors: Floats32, parameters: Floats) -> Floats32:
-        """Return [site, dosage, individual] at these parameters, with nothing fitted."""
+    def evaluate(self, reads: Ints32, priors: Floats32, parameters: Floats) -> SiteFits:
+        """Return the likelihoods at parameters[site, parameter], with nothing fitted."""
         starts = parameters, np.zeros(len(reads), np.int64)
-        fits = self._fitter.fit(reads, given=priors, start=starts, factors=True, optimise=False)
-        return fits.likelihood
-
-    def log_likelihood(self, reads: Ints32, priors: Floats32, parameters: Floats) -> Floats:
-        """Return that of each site at these parameters, with nothing fitted."""
-        starts = parameters, np.zeros(len(reads), np.int64)
-        return self._fitter.fit(reads, given=priors, start=starts, optimise=False).log_likelihood
+        return self._fitter.fit(reads, given=priors, start=starts, factors=True, optimise=False)
 
     def refreshed(self, evidence: Evidence, priors: Floats32) -> Evidence:
         """Return the evidence with the read model that fits best under these priors."""
@@ -132,9 +126,4 @@ class Refitter:
         """Return the evidence with log bias moved by offsets[site], and nothing fitted again."""
         moved = evidence.read_parameters.copy()
         moved[:, self.first_bias] += offsets
-        starts = moved, np.zeros(len(moved), np.int64)
-        return evidence.updated(
-            self._fitter.fit(
-                evidence.reads, given=evidence.prior, start=starts, factors=True, optimise=False
-            )
-        )
+        return evidence.updated(self.evaluate(evidence.reads, evidence.prior, moved))

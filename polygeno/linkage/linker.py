@@ -133,8 +133,9 @@ class Linker:
         if not (found := self._from_neighbours(shown, fallback, seed)):
             return False
         (refitted, priors), reads = found, window.reads * hidden
-        gains = self._refitter.log_likelihood(reads, priors, refitted.read_parameters)
-        gains -= self._refitter.log_likelihood(reads, *self.families.predict(shown, homologs))
+        theirs = self._refitter.evaluate(reads, priors, refitted.read_parameters)
+        ours = self._refitter.evaluate(reads, *self.families.predict(shown, homologs))
+        gains = theirs.log_likelihood - ours.log_likelihood
         return bool(np.nansum(gains) > np.sqrt(np.nansum(gains**2)))
 
     def _from_neighbours(

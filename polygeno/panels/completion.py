@@ -70,8 +70,8 @@ def _by_site(matches: dict[int, SiteMatch], atoms: set[int]) -> Iterator[dict[in
 
 
 def _joined(chunk: Chunk, group: dict[int, SiteMatch]) -> JoinedSite:
-    first_row, first = chunk.depths.first_row, next(iter(group.values()))
-    stated = [chunk.depths.reads[first_row[record] : first_row[record + 1]] for record in group]
+    first = next(iter(group.values()))
+    stated = [chunk.depths.at(record) for record in group]
     places, alts, rows = [0 if place == 0 else UNKNOWN for place in first.alleles], {}, 1
     for (record, match), own in zip(group.items(), stated, strict=True):
         alts[record] = list(range(rows, rows + len(own) - 1))

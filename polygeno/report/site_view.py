@@ -48,8 +48,7 @@ class SiteViews:
 
     def view(self, site: int) -> SiteView:
         chunk = self.chunk
-        first, end = chunk.depths.first_row[site : site + 2]
-        reads = chunk.depths.reads[first:end].astype(np.int64)
+        reads = chunk.depths.at(site).astype(np.int64)
         ref, *alts = chunk.alleles(site)
         read_alts = [alt for alt, counts in zip(alts, reads[1:], strict=True) if counts.any()]
         alt, dosages = main_alt(chunk, site), chunk.info_text(site, "PDS")

@@ -135,7 +135,7 @@ class FamilyModel:
         priors, called = evidence.prior.copy(), self.pedigree.children[self._is_called]
         priors[:, :size, called] = found.prior[..., self._is_called]
         priors += tuning.LEAST_LIKELIHOOD * (evidence.prior - priors)
-        return priors, trials.read_parameters[np.arange(len(priors)), found.trial.argmax(axis=1)]
+        return priors, trials.likeliest(found.trial)
 
     def call(
         self, own: Evidence, fits: SiteFits, homologs: Homologs, others: Floats32
@@ -146,7 +146,6 @@ class FamilyModel:
         evidence, trials = contest.rows, self._trials(contest.rows)
         others = np.concatenate([others, evidence.prior[len(others) :]])
         found = infer(pedigree, homologs, self._sites(trials), evidence.position)
-        best = trials.read_parameters[np.arange(len(others)), found.trial.argmax(axis=1)]
 
         def of_members(children: Floats32, rest: Floats32) -> Floats32:
             whole = rest.copy()
@@ -156,7 +155,7 @@ class FamilyModel:
 
         priors = of_members(found.prior, others)
         priors += tuning.LEAST_LIKELIHOOD * (evidence.prior - priors)
-        refit = self.refitter.fit(evidence.reads, priors, best)
+        refit = self.refitter.fit(evidence.reads, priors, trials.likeliest(found.trial))
         # The refit knows one bias, where the members' posteriors have weighed them all.
         posterior = normalised(of_members(found.posterior, refit.posterior))
         refit = refit._replace(posterior=posterior, label_probability=found.label_probability)

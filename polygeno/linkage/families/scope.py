@@ -36,13 +36,6 @@ def _can_be_peeled(cohort: Cohort, children: Ints) -> Bools:
     return (egg == pollen) & (egg <= tuning.MOST_PLOIDY)
 
 
-def _family_sizes(cohort: Cohort, children: Ints) -> Ints:
-    """Return the size[child] of its family."""
-    couples = np.sort(np.column_stack([cohort.mother[children], cohort.father[children]]))
-    _, family, sizes = np.unique(couples, axis=0, return_inverse=True, return_counts=True)
-    return sizes[family]
-
-
 def homolog_children(cohort: Cohort, settings: Settings) -> Ints:
     """Return those of the modelled children whose calls may come from the homolog model.
 
@@ -53,7 +46,7 @@ def homolog_children(cohort: Cohort, settings: Settings) -> Ints:
     sequenced = np.intersect1d(np.flatnonzero(cohort.mother != UNKNOWN), cohort.individual)
     if not np.isin(sequenced, cohort.parents).any():
         return children
-    is_large = _family_sizes(cohort, children) >= tuning.LARGE_FAMILY
+    is_large = cohort.family_size[children] >= tuning.LARGE_FAMILY
     return children[is_large | ~_can_be_peeled(cohort, children)]
 
 
@@ -64,7 +57,7 @@ def is_contested(cohort: Cohort, settings: Settings) -> bool:
     those children are mostly in large families, or are one family with nobody beside it.
     """
     children = homolog_children(cohort, settings)
-    sizes = _family_sizes(cohort, children)
+    sizes = cohort.family_size[children]
     members = np.concatenate([children, cohort.mother[children], cohort.father[children]])
     is_alone = (sizes == len(sizes)).all() and np.isin(cohort.individual, members).all()
     return bool(2 * (sizes < tuning.LARGE_FAMILY).sum() > len(sizes) and not is_alone)

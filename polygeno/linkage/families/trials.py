@@ -30,6 +30,10 @@ class Trials(NamedTuple):
     def concatenate(cls, parts: list[Self]) -> Self:
         return cls._make(map(np.concatenate, zip(*parts, strict=True)))
 
+    def likeliest(self, posterior: Floats) -> Floats:
+        """Return each site's read parameters in the best trial, by posterior[site, trial]."""
+        return self.read_parameters[np.arange(len(posterior)), posterior.argmax(axis=1)]
+
 
 def shifted(prior: Floats32, shift: float, ploidy: Ints) -> Floats32:
     """Move every dosage by `shift`, as far as it can go. A fraction moves that share."""

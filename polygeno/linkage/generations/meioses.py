@@ -35,10 +35,8 @@ class States(NamedTuple):
 
 def states_of(ploidy: int) -> States:
     size = ploidy // 2
-    states, sets = (
-        list(product(range(ploidy), repeat=size)),
-        list(combinations(range(ploidy), size)),
-    )
+    states = list(product(range(ploidy), repeat=size))
+    sets = list(combinations(range(ploidy), size))
     # A state with a homolog twice may take any set that holds its homologs.
     homologs = [next(i for i, own in enumerate(sets) if set(s) <= set(own)) for s in states]
     places = [list(map(sets[own].index, s)) for s, own in zip(states, homologs, strict=True)]
@@ -73,7 +71,7 @@ class Meioses:
     def __init__(self, cohort: Cohort, children: Ints) -> None:
         givers = np.array([cohort.mother[children], cohort.father[children]])
         founders = np.setdiff1d(givers, children)
-        self.members, self.children = np.concatenate([children, founders]), len(children)
+        self.members = np.concatenate([children, founders])
         self.states = states_of(int(cohort.ploidy[children[0]]))
         self.child_blocks = -(-len(children) // WIDTH)
         self.blocks = self.child_blocks - (-len(founders) // WIDTH)

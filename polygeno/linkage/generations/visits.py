@@ -5,16 +5,23 @@ At a site, messages go up from each child to its parents' phases, and then down 
 axis of lanes, which is left out of the shapes below, and a *side* is 0 for eggs and 1 for pollen.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from polygeno.core.arrays import Bools, Floats, Floats32, Ints
 from polygeno.jit.compiling import lanes_kernel, subroutine, unsigned
 from polygeno.jit.lanemath import exp, flush_subnormals, log
-from polygeno.jit.lanes import WIDTH, as_lanes, countdown, larger, splat, total, where_positive
+from polygeno.jit.lanes import (
+    WIDTH,
+    Lanes,
+    as_lanes,
+    countdown,
+    larger,
+    splat,
+    total,
+    where_positive,
+)
 from polygeno.linkage import tuning
 from polygeno.linkage.generations.meioses import States
-
-Vectors = Any  # an array of lanes
 
 
 class PeeledBeliefs(NamedTuple):
@@ -52,7 +59,7 @@ class Route(NamedTuple):
 
 
 @subroutine
-def _normalise(values: Vectors) -> None:
+def _normalise(values: Lanes) -> None:
     whole = splat(0)
     for i in range(len(values)):
         whole += values[i]
@@ -62,7 +69,7 @@ def _normalise(values: Vectors) -> None:
 
 
 @subroutine
-def _clear(values: Vectors) -> None:
+def _clear(values: Lanes) -> None:
     for i in range(len(values)):
         values[i] = splat(0)
 

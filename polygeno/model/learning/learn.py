@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from polygeno.core.arrays import UNKNOWN, Cohort, Depths, Floats
+from polygeno.core.arrays import Cohort, Depths, Floats
 from polygeno.core.count_limits import CountLimits
 from polygeno.core.errors import PolygenoError
 from polygeno.core.mapping import Map
@@ -67,9 +67,7 @@ def needs_sites(cohort: Cohort, settings: Settings) -> bool:
 
 
 def _is_one_family(cohort: Cohort) -> bool:
-    couples = np.sort([cohort.mother, cohort.father], axis=0)[:, cohort.mother != UNKNOWN]
-    sizes = np.unique(couples, axis=1, return_counts=True)[1]
-    return bool(sizes.max(initial=0) > _NEARLY_ALL * (len(cohort.names) - 2))
+    return bool(cohort.family_size.max(initial=0) > _NEARLY_ALL * (len(cohort.names) - 2))
 
 
 def _is_messy(learned: Learned) -> bool:

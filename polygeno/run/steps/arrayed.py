@@ -82,7 +82,7 @@ def replace_stand_ins(chunk: ArrayedChunk, fitted: Fitted, fitter: ChunkFitter) 
     if not len(sites):
         return
     start, posterior = fits.x[sites, : refitter.parameters], fits.posterior[sites]
-    likelihood = scaled(refitter.likelihoods(seen.reads[sites], posterior, start))
+    likelihood = scaled(refitter.evaluate(seen.reads[sites], posterior, start).likelihood)
     priors = normalised(posterior / likelihood.clip(TINY))
     priors = normalised(priors * _chances_of_calls(chunk.array_calls, seen.rows[sites], cohort))
     fits.posterior[sites], fits.outlier[sites] = priors, 0
